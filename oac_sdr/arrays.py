@@ -1,0 +1,55 @@
+"""Array types, and the few array helpers that every layer needs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+FloatArray: TypeAlias = NDArray[np.floating[Any]]
+IntArray: TypeAlias = NDArray[np.integer[Any]]
+Array: TypeAlias = NDArray[Any]
+
+
+def power_of(values: Array) -> FloatArray:
+    """|values|², without the square root that `abs` would take."""
+    power: FloatArray = values.real**2 + values.imag**2
+    return power
+
+
+def mean_power(values: Array) -> float:
+    """The mean of |values|²."""
+    return float(np.vdot(values, values).real) / values.size
+
+
+def peak_of(samples: ComplexArray) -> float:
+    """The largest |I| or |Q|: converters clip the two separately, at 1."""
+    return float(np.abs(np.ascontiguousarray(samples).view(samples.real.dtype)).max())
+
+
+def phasor(angle_rad: ArrayLike) -> ComplexArray:
+    """e^{j·angle} in single precision, ten times as fast as `exp`. Reduce large angles first."""
+    angle = np.asarray(angle_rad, np.float32)
+    result = np.empty(angle.shape, np.complex64)
+    result.real = np.cos(angle)
+    result.imag = np.sin(angle)
+    return result
+
+
+def complex_normal(
+    rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0
+) -> ComplexArray:
+    """Draw from CN(0, variance), in single precision."""
+    parts = rng.standard_normal((*shape, 2), np.float32)
+    parts *= np.float32((variance / 2) ** 0.5)
+    return parts.view(np.complex64)[..., 0]
+
+
+def amplitude_of(level_db: float) -> float:
+    """The amplitude ratio of a level in dB."""
+    return float(10 ** (level_db / 20))
+
+
+def decibels(power_ratio: float) -> float:
+    """A power ratio in dB; minus infinity for zero."""
+    return 10 * float(np.log10(power_ratio)) if power_ratio > 0 else -np.inf

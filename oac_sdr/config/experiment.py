@@ -1,0 +1,47 @@
+"""An experiment says what to do: scheme, rounds, data and calibration policy."""
+
+from typing import Annotated, Any, Literal, TypeAlias, get_args
+
+from pydantic import Field, field_validator
+
+from oac_sdr.config.section import FORMAT_VERSION, AnyCase, Section, Version
+from oac_sdr.config.testbed import MAX_ANTENNAS, MAX_DEVICES
+from oac_sdr.config.units import Ratio
+from oac_sdr.errors import suggest
+
+Policy: TypeAlias = Literal["never", "phase-limit"]
+
+DEFAULT_ROUNDS = 100
+
+
+class Experiment(Section):
+    version: Version = FORMAT_VERSION
+    description: str = ""
+    testbed: str = "lab"
+    devices: int | None = Field(None, ge=1, le=MAX_DEVICES)
+    antennas: int | None = Field(None, ge=1, le=MAX_ANTENNAS)
+    power: Ratio | None = Field(None, ge=1e-6, le=1e12)
+    beta: float | None = Field(None, ge=0, le=10)
+    assumed_beta: float | None = Field(None, ge=0, le=10)
+    rounds: int | None = Field(None, ge=1, le=10**8)
+    scheme: str = "tci"
+    method: Annotated[Literal["exact", "approx", "grid"], AnyCase] = "exact"
+    combiner: str = "fixed"
+    calibration: Annotated[Literal["turns", "off"], AnyCase] = "turns"
+    recalibrate: int | Policy = 20
+    data: str | None = None
+    retries: int = Field(3, ge=0, le=100)
+    seed: int = Field(0, ge=0, lt=2**63)
+
+    @field_validator("recalibrate", mode="before")
+    @classmethod
+    def _period_or_policy(cls, value: Any) -> Any:
+        text = str(value).lower().replace("_", "-")
+        if text.isdecimal() and int(text) > 0:
+            return int(text)
+        if text in get_args(Policy):
+            return text
+        raise ValueError(
+            f'"{value}" is neither a number of rounds from 1 up nor a policy; '
+            + suggest(text, get_args(Policy))
+        )

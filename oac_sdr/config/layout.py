@@ -1,0 +1,94 @@
+"""Where each burst lies in a frame.
+
+    | guard | pilot | gap | uplink burst ..................... | guard |     a round
+    | guard | pilot | gap | uplink pilot | gap | reply |       | guard |     a calibration
+
+Times are ticks from the start of the frame, on the access point's clock.
+"""
+
+from dataclasses import dataclass
+
+from oac_sdr.config.section import ConflictError
+from oac_sdr.config.testbed import Frame
+
+
+@dataclass(frozen=True)
+class Layout:
+    frame: Frame
+    sample_rate_hz: float
+
+    @property
+    def round_ticks(self) -> int:
+        return round(self.frame.round_s * self.sample_rate_hz)
+
+    @property
+    def symbol_ticks(self) -> int:
+        return self.frame.fft_size + self.frame.cyclic_prefix
+
+    @property
+    def pilot_ticks(self) -> int:
+        return self.frame.pilot_symbols * self.symbol_ticks
+
+    @property
+    def uplink_symbols(self) -> int:
+        return self.frame.data_symbols
+
+    @property
+    def values_per_round(self) -> int:
+        """Complex values that one round sums."""
+        return self.frame.data_symbols * self.frame.subcarriers
+
+    @property
+    def gap_ticks(self) -> int:
+        return round(self.frame.gap_s * self.sample_rate_hz)
+
+    @property
+    def shortest_gap_ticks(self) -> int:
+        """The delays of both directions come out of the gap, and each can be a guard long."""
+        return 2 * self.frame.guard
+
+    @property
+    def longest_gap_ticks(self) -> int:
+        room = self.round_ticks - 3 * self.frame.guard - self.pilot_ticks
+        return min(
+            room - self.uplink_symbols * self.symbol_ticks, (room - 2 * self.pilot_ticks) // 2
+        )
+
+    def pilot_tick(self, frame: int) -> int:
+        return frame * self.round_ticks + self.frame.guard
+
+    def uplink_tick(self, frame: int, gap_ticks: int) -> int:
+        return self.pilot_tick(frame) + self.pilot_ticks + gap_ticks
+
+    def reply_tick(self, frame: int, gap_ticks: int) -> int:
+        return self.uplink_tick(frame, gap_ticks) + self.pilot_ticks + gap_ticks
+
+    def round_ms_for(self, gap_ticks: int) -> float:
+        """A round that is long enough for this gap."""
+        missing = 2 * (gap_ticks - self.longest_gap_ticks)
+        return -(-(self.round_ticks + missing) * 1e3 // self.sample_rate_hz)
+
+    def check(self) -> None:
+        """Refuse a frame whose bursts do not fit."""
+        per_ms = self.sample_rate_hz / 1e3
+        if self.gap_ticks < self.shortest_gap_ticks:
+            raise ConflictError(
+                f"the gap must cover two guards; make frame.gap at least "
+                f"{self.shortest_gap_ticks / per_ms:g} ms",
+                "frame.gap",
+                "frame.guard",
+                "radio.sample_rate",
+            )
+        if self.gap_ticks > self.longest_gap_ticks:
+            raise ConflictError(
+                f"{self.uplink_symbols} uplink symbols, the pilots and gaps of "
+                f"{self.gap_ticks / per_ms:g} ms do not fit in a round of "
+                f"{self.round_ticks / per_ms:g} ms; make frame.round "
+                f"{self.round_ms_for(self.gap_ticks):g} ms, or shorten frame.gap or "
+                "frame.data_symbols",
+                "frame.round",
+                "frame.data_symbols",
+                "frame.gap",
+                "radio.sample_rate",
+                "frame",
+            )

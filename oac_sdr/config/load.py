@@ -1,0 +1,126 @@
+"""Merging a testbed, an experiment and flags into settings. Flags override both files."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from oac_sdr.config.document import Document, normal_key, parse_yaml, read_document
+from oac_sdr.config.experiment import Experiment
+from oac_sdr.config.explain import keys_of, locate, validate
+from oac_sdr.config.section import ConflictError, KeyPath
+from oac_sdr.config.settings import Settings
+from oac_sdr.config.testbed import Testbed
+from oac_sdr.errors import InputError, suggest
+from oac_sdr.shipped import shipped_folder
+
+
+@dataclass(frozen=True)
+class Override:
+    """One key from outside the files. `place` says where from, for error messages."""
+
+    key: str
+    value: object
+    place: str
+
+    @classmethod
+    def parse(cls, assignment: str, flag: str = "--set") -> "Override":
+        """Read `KEY=VALUE`, where the value is written as in a file."""
+        place = f"{flag} {assignment}"
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{place}: expected KEY=VALUE, as in air.snr=20dB")
+        return cls(key, parse_yaml(value, place, {}), place)
+
+    @property
+    def path(self) -> KeyPath:
+        parts = map(normal_key, self.key.split("."))
+        return tuple(int(part) if part.isdecimal() else part for part in parts)
+
+
+def overrides_from(values: Mapping[str, object], prefix: str = "") -> list[Override]:
+    """An override for each flag or keyword argument that was given."""
+    return [
+        Override(key, value, prefix + key.replace("_", "-") if prefix else key)
+        for key, value in values.items()
+        if value is not None
+    ]
+
+
+def shipped_testbeds() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped_folder("hw_configs").glob("*.yaml"))}
+
+
+def find_testbed(name: str) -> Path:
+    """The file of a shipped testbed, or the user's own."""
+    shipped = shipped_testbeds()
+    if name.lower() in shipped:
+        return shipped[name.lower()]
+    path = Path(name).expanduser()
+    if path.suffix or path.exists() or len(path.parts) > 1:
+        return path
+    raise InputError(f'"{name}" is neither a testbed nor a file; {suggest(name, shipped)}')
+
+
+def load_settings(
+    experiment_file: Path | None = None, overrides: Iterable[Override] = ()
+) -> Settings:
+    """Read, merge and check everything that defines a run."""
+    plan = _read_experiment(experiment_file) if experiment_file else Document("the experiment")
+    for_testbed = []
+    for override in overrides:
+        if _is_experiment_key(override):
+            plan.set(override.path, override.value, override.place)
+        else:
+            for_testbed.append(override)
+    experiment = validate(Experiment, plan, "an experiment")
+
+    bench = read_document(find_testbed(experiment.testbed))
+    _fit_to_experiment(bench, experiment, plan)
+    for override in for_testbed:
+        bench.set(override.path, override.value, override.place)
+    settings = Settings(validate(Testbed, bench, "a testbed"), experiment)
+    try:
+        settings.check()
+    except ConflictError as conflict:
+        bench.places |= plan.places
+        raise InputError(locate(conflict, bench)) from None
+    return settings
+
+
+def _read_experiment(path: Path) -> Document:
+    plan = read_document(path)
+    if "radio" in plan.keys:
+        raise InputError(f"{path} is a testbed, not an experiment; pass it as --testbed {path}")
+    # Files that an experiment names lie beside it, wherever the command is run.
+    for key in ("testbed", "data"):
+        name = plan.keys.get(key)
+        if isinstance(name, str) and not (key == "testbed" and name.lower() in shipped_testbeds()):
+            beside = path.parent / Path(name.replace("\\", "/")).expanduser()
+            if beside.suffix or beside.exists():
+                plan.keys[key] = str(beside)
+    return plan
+
+
+def _is_experiment_key(override: Override) -> bool:
+    first, *rest = override.path
+    known = keys_of(Experiment) | keys_of(Testbed)
+    if first not in known:
+        raise InputError(
+            f'{override.place}: "{first}" is no key of an experiment or a testbed; '
+            + suggest(str(first), known)
+        )
+    return first in keys_of(Experiment) and not (rest and first == "devices")
+
+
+def _fit_to_experiment(bench: Document, experiment: Experiment, plan: Document) -> None:
+    """Give the testbed the experiment's number of devices, antennas and β."""
+    testbed = validate(Testbed, bench, "a testbed")
+    listed = bench.keys["devices"] if isinstance(bench.keys["devices"], list) else []
+    count = experiment.devices or len(testbed.devices)
+    extra: list[object] = [{} for _ in range(count - len(listed))]
+    bench.keys["devices"] = [copy.deepcopy(keys or {}) for keys in listed[:count]] + extra
+    if experiment.antennas is not None:
+        bench.set(("access_point", "antennas"), experiment.antennas, plan.place_of(("antennas",)))
+    if experiment.beta is not None:
+        bench.set(("clock", "beta"), experiment.beta, plan.place_of(("beta",)))

@@ -1,0 +1,49 @@
+"""What every section of a configuration file has in common."""
+
+import re
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+
+KeyPath: TypeAlias = tuple[str | int, ...]
+
+FORMAT_VERSION = 1
+
+
+def _check_version(version: int) -> int:
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"this release reads format version {FORMAT_VERSION}, not {version}; upgrade oac-sdr"
+        )
+    return version
+
+
+Version = Annotated[int, AfterValidator(_check_version)]
+
+#: Marks a choice of words, whose letter case does not matter.
+AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
+class Section(BaseModel):
+    """A frozen group of keys. The field `sample_rate_hz` is the key `sample_rate` in a file."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        alias_generator=lambda name: re.sub(r"_(hz|s|db|ppm|deg)$", "", name),
+    )
+
+    def as_keys(self) -> dict[str, Any]:
+        """The section as a file would give it."""
+        return self.model_dump(mode="json", by_alias=True)
+
+
+class ConflictError(ValueError):
+    """Keys that are each valid do not fit together. `keys` are the suspects, likeliest first."""
+
+    def __init__(self, message: str, *keys: str) -> None:
+        super().__init__(message)
+        self.paths: list[KeyPath] = [
+            tuple(int(part) if part.isdigit() else part for part in key.split(".")) for key in keys
+        ]

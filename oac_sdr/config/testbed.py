@@ -1,0 +1,150 @@
+"""A testbed says what exists: nodes, radios, clocks and, in simulation, the air."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from oac_sdr.config.air import Air
+from oac_sdr.config.section import FORMAT_VERSION, AnyCase, ConflictError, Section, Version
+from oac_sdr.config.units import Decibels, Hertz, Ratio, Seconds
+
+#: Devices are nodes 0 to K-1. The access point is -1, the last row of any array of nodes.
+ACCESS_POINT = -1
+
+MAX_DEVICES = 1000
+MAX_ANTENNAS = 64
+
+Name = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f\x7f]*$")]
+
+
+class Radio(Section):
+    """What all the radios have in common."""
+
+    center_freq_hz: Hertz
+    sample_rate_hz: Hertz = Field(1e6, ge=1e4, le=1e9)
+    backoff_db: Decibels = Field(30, ge=12, le=80)
+    clips: bool = True
+
+    @field_validator("center_freq_hz")
+    @classmethod
+    def _is_radio_frequency(cls, freq_hz: float) -> float:
+        if not 1e6 <= freq_hz <= 1e12:
+            raise ValueError(f"{freq_hz:g} Hz is no radio frequency; give the unit, as in 915 MHz")
+        return freq_hz
+
+
+class Node(Section):
+    """One radio and its host."""
+
+    name: Name
+
+
+class AccessPoint(Node):
+    name: Name = "ap"
+    antennas: int = Field(1, ge=1, le=MAX_ANTENNAS)
+
+
+class Device(Node):
+    pass
+
+
+class Clock(Section):
+    """The oscillators, as a data sheet would give them."""
+
+    model: Annotated[Literal["stepped", "wiener"], AnyCase] = "wiener"
+    beta: float = Field(0, ge=0, le=10)
+
+
+class Frame(Section):
+    """The waveform. Lengths without a unit are in samples."""
+
+    round_s: Seconds = Field(0.01, gt=0, le=0.1)
+    gap_s: Seconds = Field(0.002, gt=0)
+    guard: int = Field(200, ge=150, le=100_000)
+    fft_size: int = Field(64, ge=16, le=1024)
+    cyclic_prefix: int = Field(16, ge=4)
+    subcarriers: int = Field(48, ge=8, multiple_of=2)
+    pilot_symbols: int = Field(4, ge=2, le=32, multiple_of=2)
+    data_symbols: int = Field(12, ge=1, le=1000)
+
+    @model_validator(mode="after")
+    def _fits_the_fft(self) -> Self:
+        most = 2 * int(0.39 * self.fft_size)
+        if self.subcarriers > most:
+            raise ConflictError(
+                f"{self.subcarriers} subcarriers reach into the band's edges, where a radio's "
+                f"filters roll off; with fft_size {self.fft_size}, use {most} or fewer",
+                "subcarriers",
+                "fft_size",
+            )
+        if self.cyclic_prefix > self.fft_size // 2:
+            raise ConflictError(
+                f"the cyclic prefix can be at most half of fft_size; use {self.fft_size // 2}",
+                "cyclic_prefix",
+                "fft_size",
+            )
+        return self
+
+
+class Link(Section):
+    """How the link budget is measured and spent."""
+
+    power: Ratio | None = Field(None, ge=1e-6, le=1e12)
+    pilots: Annotated[Literal["data", "nominal"], AnyCase] = "nominal"
+    survey_frames: int = Field(64, ge=8, le=5000)
+
+
+class Testbed(Section):
+    version: Version = FORMAT_VERSION
+    description: str = ""
+    radio: Radio
+    access_point: AccessPoint = AccessPoint()
+    devices: tuple[Device, ...] = Field(min_length=1, max_length=MAX_DEVICES)
+    clock: Clock = Clock()
+    frame: Frame = Frame()
+    link: Link = Link()
+    air: Air = Air()
+
+    @field_validator("devices", mode="before")
+    @classmethod
+    def _name_devices(cls, devices: Any) -> Any:
+        """`devices: 4` is short for four devices with nothing but their names."""
+        if isinstance(devices, int | str):
+            if not (str(devices).isdecimal() and 1 <= int(devices) <= MAX_DEVICES):
+                raise ValueError(f"give a number from 1 to {MAX_DEVICES}, or a list of devices")
+            devices = [{}] * int(devices)
+        if not isinstance(devices, list | tuple):
+            return devices
+        return [
+            {"name": f"device{index}", **(keys or {})} if isinstance(keys, dict | None) else keys
+            for index, keys in enumerate(devices)
+        ]
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        seen = {self.access_point.name}
+        for index, device in enumerate(self.devices):
+            if device.name in seen:
+                raise ConflictError(
+                    f'two nodes are named "{device.name}"; rename one', f"devices.{index}.name"
+                )
+            seen.add(device.name)
+        return self
+
+    @property
+    def nodes(self) -> list[int]:
+        """The index of every node, the access point last."""
+        return [*range(len(self.devices)), ACCESS_POINT]
+
+    @property
+    def round_ticks(self) -> int:
+        return self.ticks(self.frame.round_s)
+
+    def node(self, index: int) -> Node:
+        return self.access_point if index == ACCESS_POINT else self.devices[index]
+
+    def antennas_of(self, index: int) -> int:
+        return self.access_point.antennas if index == ACCESS_POINT else 1
+
+    def ticks(self, duration_s: float) -> int:
+        return round(duration_s * self.radio.sample_rate_hz)

@@ -1,0 +1,69 @@
+"""Quantities as people write them: `915 MHz`, `915M` and `915e6` are the same."""
+
+import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*(\D*)", re.ASCII)
+
+# Letter case is ignored, so "m" is mega in a frequency and milli in a duration: no radio is tuned
+# in millihertz, and no round lasts megaseconds.
+_HERTZ = {
+    prefix + unit: exponent
+    for prefix, exponent in {"": 0, "k": 3, "m": 6, "g": 9}.items()
+    for unit in ("", "hz", "s/s", "sps")
+    if prefix or unit in ("", "hz")
+}
+_SECONDS = {"": 0, "s": 0, "ms": -3, "m": -3, "us": -6, "μs": -6, "u": -6, "ns": -9}
+
+
+def _split(value: object) -> tuple[Decimal, str] | None:
+    text = str(value).strip().casefold().replace("−", "-").replace("_", "").replace("\xa0", " ")
+    match = _QUANTITY.fullmatch(text)
+    return (Decimal(match[1]), match[2]) if match else None
+
+
+def _parse(value: object, exponents: Mapping[str, int], kind: str, example: str) -> float:
+    parts = _split(value)
+    if parts is None or parts[1] not in exponents:
+        raise ValueError(f'"{value}" is not {kind}; write it like {example}')
+    return float(parts[0].scaleb(exponents[parts[1]]))
+
+
+def hertz(value: object) -> float:
+    """A frequency or a sample rate, in Hz."""
+    return _parse(value, _HERTZ, "a frequency", "915 MHz, 2.4G or 915e6")
+
+
+def seconds(value: object) -> float:
+    """A duration, in seconds."""
+    return _parse(value, _SECONDS, "a duration", "10 ms, 2.5 us or 0.01")
+
+
+def level_db(value: object) -> float:
+    """A level or a gain, in dB."""
+    return _parse(value, {"": 0, "db": 0, "dbfs": 0}, "a level in dB", "25 dB or 12.5")
+
+
+def parts_per_million(value: object) -> float:
+    """A clock's fractional error, in ppm."""
+    return _parse(value, {"": 0, "ppm": 0, "ppb": -3}, "a clock error", "2 ppm or 0.5 ppb")
+
+
+def power_ratio(value: object) -> float:
+    """A linear power ratio. A bare number is linear, as in the paper; `20 dB` is 100."""
+    number = _parse(value, {"": 0, "db": 0}, "a power ratio", "100, 2.5 or 20 dB")
+    if not str(value).strip().casefold().endswith("db"):
+        return number
+    return math.inf if number > 3000 else float(10 ** (number / 10))
+
+
+Hertz = Annotated[float, BeforeValidator(hertz)]
+Seconds = Annotated[float, BeforeValidator(seconds)]
+Decibels = Annotated[float, BeforeValidator(level_db)]
+Ppm = Annotated[float, BeforeValidator(parts_per_million)]
+Ratio = Annotated[float, BeforeValidator(power_ratio)]

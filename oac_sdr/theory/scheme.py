@@ -1,0 +1,116 @@
+"""What a precoder and a combiner are. One class serves the Monte Carlo engine and the radios."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, FloatArray
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """The slow statistics that a precoder is designed from. Each has one entry per device.
+
+    Attributes:
+        power: P_k, the limit on the mean of |b|².
+        channel_var: σ_k².
+        coherence: α_k = E[e^{jφ_k}], which is 1 just after a calibration and then decays.
+        peak_power: The limit on any single |b|²; infinite if there is none.
+        antennas: M.
+    """
+
+    power: FloatArray
+    channel_var: FloatArray
+    coherence: FloatArray
+    peak_power: FloatArray
+    antennas: int = 1
+
+    @classmethod
+    def equal(
+        cls,
+        devices: int,
+        power: float,
+        channel_var: float = 1.0,
+        coherence: float = 1.0,
+        peak_power: float = np.inf,
+        antennas: int = 1,
+    ) -> "Statistics":
+        """The paper's case: all devices alike, in Rayleigh fading."""
+        alike = np.ones(devices)
+        return cls(
+            power * alike, channel_var * alike, coherence * alike, peak_power * alike, antennas
+        )
+
+    @property
+    def devices(self) -> int:
+        return len(self.power)
+
+    @property
+    def phase_sum(self) -> float:
+        """The paper's Σ."""
+        return float(np.sum(1 - 2 * self.coherence))
+
+
+@dataclass(frozen=True)
+class Response:
+    """What a design does on average, per device, before any phase error. Here u = aᴴh.
+
+    Attributes:
+        gain: E[u·b].
+        square_gain: E|u·b|².
+        power: E|b|².
+        transmit_probability: P(b ≠ 0).
+    """
+
+    gain: FloatArray
+    square_gain: FloatArray
+    power: FloatArray
+    transmit_probability: FloatArray
+
+    def errors(self, coherence: FloatArray) -> FloatArray:
+        """Each device's share of the MSE, E|1 - u·b·e^{-jφ}|²."""
+        errors: FloatArray = 1 - 2 * coherence * self.gain + self.square_gain
+        return errors
+
+
+@dataclass(frozen=True)
+class Design:
+    """A precoder's choices for one round.
+
+    Attributes:
+        noise_power: μ = ηM, the noise that the fixed combiner a = √η·1 lets through.
+        parameters: The numbers that each device needs, shape (device, parameter).
+        response: What the design does on average.
+    """
+
+    noise_power: float
+    parameters: FloatArray
+    response: Response
+
+
+class Precoder(Protocol):
+    """How each device turns its own channel estimate into a transmit coefficient."""
+
+    def design(self, statistics: Statistics) -> Design:
+        """Choose μ and each device's parameters. This runs in the controller."""
+
+    def precode(self, gain: ComplexArray, parameters: FloatArray) -> ComplexArray:
+        """Return b, in the shape of `gain`. This runs in each device.
+
+        Args:
+            gain: The device's estimates of u = aᴴh, one per subcarrier or channel draw.
+            parameters: This device's row of `Design.parameters`.
+        """
+
+
+class Combiner(Protocol):
+    """How the access point weighs its antennas."""
+
+    def weights(self, fixed: ComplexArray) -> ComplexArray:
+        """Return a, shape (subcarrier, antenna). The estimate is aᴴy."""
+
+
+def predicted_mse(design: Design, statistics: Statistics) -> float:
+    """The MSE with the fixed combiner, for uncorrelated data of unit variance."""
+    return float(design.response.errors(statistics.coherence).sum()) + design.noise_power
