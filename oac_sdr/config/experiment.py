@@ -30,6 +30,8 @@ class Experiment(Section):
     calibration: Annotated[Literal["turns", "off"], AnyCase] = "turns"
     recalibrate: int | Policy = 20
     data: str | None = None
+    header: bool | None = None
+    decimal: Annotated[Literal["point", "comma"] | None, AnyCase] = None
     retries: int = Field(3, ge=0, le=100)
     seed: int = Field(0, ge=0, lt=2**63)
 

@@ -36,7 +36,7 @@ class Section(BaseModel):
 
     def as_keys(self) -> dict[str, Any]:
         """The section as a file would give it."""
-        return self.model_dump(mode="json", by_alias=True)
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
 class ConflictError(ValueError):

@@ -15,7 +15,9 @@ class TruncatedInversion:
 
     method: str = "exact"
 
-    def design(self, statistics: Statistics) -> Design:
+    def design(self, statistics: Statistics) -> Design | None:
+        if statistics.phase_sum >= 0:
+            return None
         problem = tci.Problem(
             statistics.devices,
             float(statistics.power[0]),

@@ -92,8 +92,11 @@ class Design:
 class Precoder(Protocol):
     """How each device turns its own channel estimate into a transmit coefficient."""
 
-    def design(self, statistics: Statistics) -> Design:
-        """Choose μ and each device's parameters. This runs in the controller."""
+    def design(self, statistics: Statistics) -> Design | None:
+        """Choose μ and each device's parameters, or None if silence is better.
+
+        This runs in the controller.
+        """
 
     def precode(self, gain: ComplexArray, parameters: FloatArray) -> ComplexArray:
         """Return b, in the shape of `gain`. This runs in each device.

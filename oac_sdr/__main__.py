@@ -1,0 +1,3 @@
+from oac_sdr.cli import main
+
+main(prog_name="oac")

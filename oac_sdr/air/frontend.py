@@ -1,0 +1,58 @@
+"""What a radio's own hardware does to samples. None of it is reciprocal."""
+
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, amplitude_of, complex_normal
+from oac_sdr.config.testbed import Testbed
+from oac_sdr.seeds import stream
+
+#: Where a signal sent at the nominal level arrives, on average. This leaves room for many at once.
+_RECEIVED_LEVEL_DB = -40.0
+
+
+def path_amplitude(testbed: Testbed) -> float:
+    """The amplitude gain of a link without its fading, from converter to converter."""
+    return amplitude_of(_received_level_db(testbed) + testbed.radio.backoff_db)
+
+
+def _received_level_db(testbed: Testbed) -> float:
+    return _RECEIVED_LEVEL_DB + min(testbed.air.snr_db, 0)
+
+
+class FrontEnd:
+    """One node's transmit and receive chains: gains, delays, noise and converters."""
+
+    def __init__(self, testbed: Testbed, node: int, seed: int) -> None:
+        air, frame = testbed.air, testbed.frame
+        rng = stream(seed, "hardware", node)
+        self.tx_delay_ticks, self.rx_delay_ticks = rng.uniform(0, testbed.ticks(air.delay_s) / 2, 2)
+        shape = (2, testbed.antennas_of(node), 1)
+        level_db = rng.uniform(-air.gain_spread_db, air.gain_spread_db, shape)
+        gains = 10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random(shape))
+        self.tx_gain, self.rx_gain = gains.astype(np.complex64)
+        self.clipped_samples = 0
+        self._clips = testbed.radio.clips
+        self._noise_rng = stream(seed, "noise", node)
+        # air.snr holds per subcarrier, and the noise also fills the empty ones.
+        level = amplitude_of(_received_level_db(testbed) - air.snr_db)
+        self._noise_power = level**2 * frame.fft_size / frame.subcarriers
+
+    def transmit(self, samples: ComplexArray) -> ComplexArray:
+        """From the host's samples to the antennas, shape (antenna, sample)."""
+        sent: ComplexArray = self._convert(samples) * self.tx_gain
+        return sent
+
+    def noise(self, length: int) -> ComplexArray:
+        """What the antennas pick up when nobody transmits."""
+        return complex_normal(self._noise_rng, (len(self.rx_gain), length), self._noise_power)
+
+    def receive(self, samples: ComplexArray) -> ComplexArray:
+        """From the antennas to the host's samples, shape (antenna, sample)."""
+        return self._convert(samples * self.rx_gain)
+
+    def _convert(self, samples: ComplexArray) -> ComplexArray:
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if self._clips and np.abs(parts).max() > 1:
+            self.clipped_samples += int((np.abs(parts) > 1).reshape(-1, 2).any(axis=1).sum())
+            parts = parts.clip(-1, 1)
+        return parts.view(np.complex64)

@@ -1,0 +1,69 @@
+"""Virtual time. The air advances only when every node has said what it sends up to then.
+
+A node that asks for a window can send nothing more until it has heard that window and reacted.
+So each request is also a promise of silence, and the earliest promise is how far the air can go.
+"""
+
+import numpy as np
+
+from oac_sdr.air.medium import Medium, Window
+from oac_sdr.arrays import ComplexArray
+
+#: The least time from the end of a window to a burst. No real host is faster.
+REACTION_TICKS = 100
+
+
+def silent_until(start_tick: int, length: int) -> int:
+    """The promise that a request carries. An empty window only says that the node is idle."""
+    return start_tick + length + (REACTION_TICKS if length else 0)
+
+
+class LockStep:
+    def __init__(self, medium: Medium) -> None:
+        self.medium = medium
+        self._true_now = 0.0
+        self._promises: dict[int, float] = {}
+        self._waiting: dict[int, tuple[float, Window]] = {}
+        self._reacting: set[int] = set()
+        self._requests: list[Window] = []
+
+    def attach(self, node: int) -> int:
+        """Let a node in, and return the time on its clock. The air waits for it from now on."""
+        self.detach(node)
+        self._promises[node] = self._true_now
+        return round(self.medium.clocks.to_local(np.array([node]), np.array([self._true_now]))[0])
+
+    def detach(self, node: int) -> None:
+        self._promises.pop(node, None)
+        self._waiting.pop(node, None)
+        self._reacting.discard(node)
+        self._requests = [window for window in self._requests if window.node != node]
+
+    def request(self, window: Window) -> None:
+        """Ask for a window, once every earlier burst of the node is in the medium."""
+        self._reacting.discard(window.node)
+        self._requests.append(window)
+
+    def advance(self) -> list[tuple[Window, ComplexArray]]:
+        """Every window that no node can change any more, with its samples."""
+        if self._reacting or not self._promises:
+            return []
+        self._note_requests()
+        self._true_now = min(self._promises.values())
+        ready = sorted(window for end, window in self._waiting.values() if end <= self._true_now)
+        for window in ready:
+            del self._waiting[window.node]
+            self._reacting.add(window.node)
+        return list(zip(ready, self.medium.receive(ready), strict=True)) if ready else []
+
+    def _note_requests(self) -> None:
+        if not self._requests:
+            return
+        nodes, starts, lengths = np.array(self._requests).T
+        ends = self.medium.clocks.to_true(nodes, starts + lengths).tolist()
+        for window, end in zip(self._requests, ends, strict=True):
+            promise = end + silent_until(-window.length, window.length)
+            self._promises[window.node] = max(self._promises[window.node], promise)
+            if window.length:
+                self._waiting[window.node] = end, window
+        self._requests = []

@@ -1,0 +1,169 @@
+"""The shared medium: bursts go in, and windows of received samples come out.
+
+Devices hear the access point and the access point hears the devices. No device listens while
+another transmits, so links between devices are left out. A burst is carried to a receiver only if
+that receiver listens to it, and within one burst the fading and the delay are constant.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from oac_sdr.air.clocks import Clocks
+from oac_sdr.air.fading import Fading
+from oac_sdr.air.frontend import FrontEnd, path_amplitude
+from oac_sdr.air.propagation import RINGING, array_to_many, many_to_array
+from oac_sdr.arrays import ComplexArray, FloatArray, IntArray
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
+from oac_sdr.seeds import stream
+
+_AP = np.array([ACCESS_POINT])
+
+#: Uplink bursts that start this close together are carried in one batch.
+_TOGETHER_TICKS = 256
+
+
+class Window(NamedTuple):
+    """Samples that a node listens to, on its own clock."""
+
+    node: int
+    start_tick: int
+    length: int
+
+
+class _Arrival(NamedTuple):
+    start_tick: int
+    samples: ComplexArray
+
+
+@dataclass
+class _Emission:
+    node: int
+    start_tick: int
+    samples: ComplexArray
+    true_start: float = np.nan
+    carried_to: set[int] = field(default_factory=set)
+
+    @property
+    def true_end(self) -> float:
+        return self.true_start + int(self.samples.shape[1])
+
+
+class Medium:
+    """Each node's windows must come in order of time, and after every burst that reaches them."""
+
+    def __init__(self, testbed: Testbed, seed: int) -> None:
+        self.clocks = Clocks(testbed, stream(seed, "clocks"))
+        self.fading = Fading(testbed, seed)
+        self.front_ends = [FrontEnd(testbed, node, seed) for node in testbed.nodes]
+        self._path = np.float32(path_amplitude(testbed))
+        self._tx_delays = np.array([front.tx_delay_ticks for front in self.front_ends])
+        self._rx_delays = np.array([front.rx_delay_ticks for front in self.front_ends])
+        self._reach_ticks = testbed.frame.guard + testbed.air.taps + RINGING
+        self._memory_ticks = max(16 * testbed.round_ticks, testbed.ticks(0.2))
+        self._fresh: list[_Emission] = []
+        self._uplink: list[_Emission] = []
+        self._downlink: deque[_Emission] = deque()
+        self._arrivals: defaultdict[int, list[_Arrival]] = defaultdict(list)
+
+    def transmit(self, node: int, start_tick: int, samples: ComplexArray) -> None:
+        """Send a burst of shape (antenna, sample) at a tick of the node's own clock."""
+        self._fresh.append(_Emission(node, start_tick, self.front_ends[node].transmit(samples)))
+
+    def receive(self, windows: Sequence[Window]) -> list[ComplexArray]:
+        """The samples of each window, shape (antenna, sample). One window per node."""
+        self._place_fresh_bursts()
+        nodes, ticks, lengths = np.array(windows).T
+        starts = self.clocks.to_true(nodes, ticks)
+        ends = starts + lengths
+        devices = nodes != ACCESS_POINT
+        if devices.any():
+            self._carry_downlink(nodes[devices], starts[devices], ends[devices])
+        if not devices.all():
+            self._carry_uplink(starts[~devices][0], ends[~devices][0])
+        heard = [self._cut(window) for window in windows]
+        self._forget(starts.min() - self._memory_ticks)
+        return heard
+
+    def _place_fresh_bursts(self) -> None:
+        if not self._fresh:
+            return
+        nodes, ticks = np.array([(burst.node, burst.start_tick) for burst in self._fresh]).T
+        for burst, start in zip(self._fresh, self.clocks.to_true(nodes, ticks), strict=True):
+            burst.true_start = float(start)
+            (self._downlink if burst.node == ACCESS_POINT else self._uplink).append(burst)
+        self._fresh = []
+
+    def _carry_uplink(self, start: float, end: float) -> None:
+        due = [
+            burst
+            for burst in self._uplink
+            if burst.true_start < end and burst.true_end + self._reach_ticks > start
+        ]
+        self._uplink = [burst for burst in self._uplink if burst.true_start >= end]
+        # The order of arrival depends on the machine's load, and the order of a sum must not.
+        due.sort(key=lambda burst: (burst.true_start, burst.node))
+        while due:
+            count = sum(burst.true_start < due[0].true_start + _TOGETHER_TICKS for burst in due)
+            self._arrivals[ACCESS_POINT].append(self._superpose(due[:count]))
+            del due[:count]
+
+    def _superpose(self, bursts: list[_Emission]) -> _Arrival:
+        nodes = np.array([burst.node for burst in bursts])
+        sent_at = np.array([burst.true_start for burst in bursts])
+        sent = np.zeros((len(bursts), max(b.samples.shape[1] for b in bursts)), np.complex64)
+        for row, burst in zip(sent, bursts, strict=True):
+            row[: burst.samples.shape[1]] = burst.samples[0]
+        sent *= self.clocks.carrier(nodes, sent_at, sent.shape[1])
+
+        arrive = sent_at + self._tx_delays[nodes] + self._rx_delays[ACCESS_POINT]
+        local = self.clocks.to_local(_AP, arrive)
+        first = int(np.floor(local.min())) - RINGING
+        heard = many_to_array(sent, self._taps(local[0] + sent.shape[1] / 2, nodes), local - first)
+        began = arrive[:1] - (local[0] - first)
+        return _Arrival(first, heard * self.clocks.carrier(_AP, began, heard.shape[1]).conj())
+
+    def _carry_downlink(self, nodes: IntArray, starts: FloatArray, ends: FloatArray) -> None:
+        earliest = starts.min() - self._reach_ticks
+        for burst in reversed(self._downlink):
+            if burst.true_end < earliest:
+                break
+            hears = (burst.true_start < ends) & (burst.true_end + self._reach_ticks > starts)
+            listeners = sorted(set(nodes[hears].tolist()) - burst.carried_to)
+            if listeners:
+                burst.carried_to.update(listeners)
+                self._broadcast(burst, np.array(listeners))
+
+    def _broadcast(self, burst: _Emission, nodes: IntArray) -> None:
+        length = burst.samples.shape[1]
+        sent = burst.samples * self.clocks.carrier(_AP, np.array([burst.true_start]), length)
+        arrive = burst.true_start + self._tx_delays[ACCESS_POINT] + self._rx_delays[nodes]
+        local = self.clocks.to_local(nodes, arrive)
+        first = np.floor(local) - RINGING
+        heard = array_to_many(sent, self._taps(burst.start_tick + length / 2, nodes), local - first)
+        heard = heard * self.clocks.carrier(nodes, arrive - (local - first), heard.shape[1]).conj()
+        for node, tick, row in zip(nodes.tolist(), first.tolist(), heard, strict=True):
+            self._arrivals[node].append(_Arrival(int(tick), row[None]))
+
+    def _taps(self, tick: float, nodes: IntArray) -> ComplexArray:
+        return self.fading.taps(tick)[nodes] * self._path
+
+    def _cut(self, window: Window) -> ComplexArray:
+        node, start, length = window
+        samples = self.front_ends[node].noise(length)
+        arrivals = self._arrivals[node]
+        for tick, arriving in arrivals:
+            low, high = max(start, tick), min(start + length, tick + arriving.shape[1])
+            if low < high:
+                samples[:, low - start : high - start] += arriving[:, low - tick : high - tick]
+        arrivals[:] = [a for a in arrivals if a.start_tick + a.samples.shape[1] > start + length]
+        return self.front_ends[node].receive(samples)
+
+    def _forget(self, true_tick: float) -> None:
+        while self._downlink and self._downlink[0].true_end < true_tick:
+            self._downlink.popleft()
+        self._uplink = [burst for burst in self._uplink if burst.true_end >= true_tick]
+        self.clocks.forget(true_tick)

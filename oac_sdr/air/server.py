@@ -1,0 +1,95 @@
+"""The simulated air as a ZMQ service, in a thread of the controller's process."""
+
+import logging
+import secrets
+import threading
+
+from oac_sdr import sockets
+from oac_sdr.air.lockstep import LockStep
+from oac_sdr.air.medium import Medium, Window
+from oac_sdr.air.messages import TO_AIR, Attach, Samples, Turn
+from oac_sdr.errors import RunError
+from oac_sdr.wire import MessageError, decode, encode, pack_samples, unpack_samples
+
+log = logging.getLogger(__name__)
+
+
+class AirServer:
+    """Serves nodes that hold a ticket. A ticket keeps a node's dead predecessor off the air."""
+
+    def __init__(self, medium: Medium, router: sockets.Socket) -> None:
+        self.endpoint = router.last_endpoint.decode()
+        self._failure: Exception | None = None
+        self._air = LockStep(medium)
+        self._router = router
+        self._tickets: dict[int, str] = {}
+        self._addresses: dict[int, bytes] = {}
+        self._lock = threading.Lock()
+        self._bell = sockets.Doorbell()
+        self._stopping = False
+        self._thread = threading.Thread(target=self._serve, name="air", daemon=True)
+        self._thread.start()
+
+    def admit(self, node: int) -> str:
+        """Issue the ticket with which a node attaches."""
+        with self._lock:
+            self._tickets[node] = secrets.token_hex(8)
+            return self._tickets[node]
+
+    def drop(self, node: int) -> None:
+        """Stop waiting for a node."""
+        with self._lock:
+            self._tickets.pop(node, None)
+            self._addresses.pop(node, None)
+            self._air.detach(node)
+        self._bell.ring()
+
+    def check(self) -> None:
+        if self._failure:
+            raise RunError(f"the simulated air failed: {self._failure!r}") from self._failure
+
+    def close(self) -> None:
+        self._stopping = True
+        self._bell.ring()
+        self._thread.join(2)
+
+    def _serve(self) -> None:
+        poller = sockets.poller_for(self._router, self._bell)
+        try:
+            while not self._stopping:
+                if self._bell.fileno() in dict(poller.poll(1000)):
+                    self._bell.clear()
+                with self._lock:
+                    for address, *parts in sockets.waiting_messages(self._router):
+                        self._take(address, parts[0])
+                    for window, samples in self._air.advance():
+                        self._send(window.node, window.start_tick, pack_samples(samples))
+        except Exception as error:
+            self._failure = error
+        finally:
+            self._router.close(0)
+            self._bell.close()
+
+    def _take(self, address: bytes, raw: bytes) -> None:
+        try:
+            message = decode(raw, TO_AIR)
+            if self._tickets.get(message.node) != message.ticket:
+                return
+            if isinstance(message, Attach):
+                self._addresses[message.node] = address
+                self._send(message.node, self._air.attach(message.node), b"")
+            elif message.node in self._addresses:
+                self._take_turn(message)
+        except MessageError as error:
+            log.debug("the air ignored %s", error)
+
+    def _take_turn(self, turn: Turn) -> None:
+        medium = self._air.medium
+        antennas = len(medium.front_ends[turn.node].tx_gain)
+        for start_tick, samples in turn.bursts:
+            medium.transmit(turn.node, start_tick, unpack_samples(samples, antennas))
+        self._air.request(Window(turn.node, turn.start_tick, turn.length))
+
+    def _send(self, node: int, start_tick: int, samples: bytes) -> None:
+        message = Samples(start_tick=start_tick, samples=samples)
+        self._router.send_multipart([self._addresses[node], encode(message)])

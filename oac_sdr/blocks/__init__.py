@@ -1,0 +1,1 @@
+"""GNU Radio blocks: thin shells around the NumPy code of the layers below."""

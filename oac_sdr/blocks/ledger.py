@@ -1,0 +1,59 @@
+"""Tying a sink's events to the bursts, and so the frames, that they are about.
+
+An event can come 100 ms after its burst. So a frame is good only once its bursts are acknowledged.
+"""
+
+from dataclasses import dataclass
+
+from oac_sdr.blocks.tags import Event
+from oac_sdr.faults import Fault
+
+
+@dataclass
+class _Entry:
+    frame: int
+    start_tick: int
+    unconfirmed: set[int]
+    fault: Fault | None = None
+
+    @property
+    def open(self) -> bool:
+        return bool(self.unconfirmed) and self.fault is None
+
+
+class BurstLedger:
+    def __init__(self, channels: int) -> None:
+        self._channels = channels
+        self._entries: list[_Entry] = []
+
+    def add(self, frame: int, start_tick: int, fault: Fault | None = None) -> None:
+        self._entries.append(_Entry(frame, start_tick, set(range(self._channels)), fault))
+
+    def note(self, event: Event) -> None:
+        tick = event.tick
+        begun = [entry for entry in self._entries if tick is None or entry.start_tick <= tick]
+        if errors := [code for code in event.codes if code != "burst_ack"]:
+            # An error bears the time at which it was noticed. Bursts leave in order, so any burst
+            # that should have begun by then, and is not confirmed, is this one or stuck behind it.
+            for entry in begun:
+                if entry.open:
+                    entry.fault = Fault.LATE_BURST if "time_error" in errors else Fault.UNDERFLOW
+        elif tick is None:
+            if waiting := [entry for entry in begun if event.channel in entry.unconfirmed]:
+                waiting[0].unconfirmed.discard(event.channel)
+        elif begun:
+            begun[-1].unconfirmed.discard(event.channel)
+
+    def settled(self, end_frame: int) -> bool:
+        """Whether the fate of every burst before this frame is known."""
+        return not any(entry.open and entry.frame < end_frame for entry in self._entries)
+
+    def close(self, end_frame: int) -> dict[int, Fault]:
+        """Take out the bursts before this frame, and return the frames that went wrong."""
+        closed = [entry for entry in self._entries if entry.frame < end_frame]
+        self._entries = [entry for entry in self._entries if entry.frame >= end_frame]
+        return {
+            entry.frame: entry.fault or Fault.UNCONFIRMED_BURST
+            for entry in closed
+            if entry.fault or entry.unconfirmed
+        }

@@ -1,0 +1,70 @@
+"""gr-uhd's tags and events, which the simulated radio speaks too."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pmt
+
+RX_TIME = pmt.intern("rx_time")
+RX_RATE = pmt.intern("rx_rate")
+RX_FREQ = pmt.intern("rx_freq")
+TX_TIME = pmt.intern("tx_time")
+LENGTH_NAME = "packet_len"
+LENGTH = pmt.intern(LENGTH_NAME)
+EVENTS = pmt.intern("async_msgs")
+
+_EVENT = pmt.intern("uhd_async_msg")
+_CODE = pmt.intern("event_code")
+_TIME = pmt.intern("time_spec")
+_CHANNEL = pmt.intern("channel")
+
+
+class Event(NamedTuple):
+    """What a sink says about its bursts: `burst_ack`, `time_error`, `underflow` and the like."""
+
+    codes: Sequence[str]
+    tick: int | None
+    channel: int
+
+
+def split_time(tick: int, rate_hz: int) -> tuple[int, float]:
+    """Whole seconds and a fraction. One double would lose 72 ns at Unix-epoch times."""
+    seconds, rest = divmod(tick, rate_hz)
+    return seconds, rest / rate_hz
+
+
+def join_time(seconds: int, fraction: float, rate_hz: int) -> int:
+    return seconds * rate_hz + round(fraction * rate_hz)
+
+
+def time_tag(tick: int, rate_hz: int) -> Any:
+    seconds, fraction = split_time(tick, rate_hz)
+    return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+
+
+def tick_of(tag_value: Any, rate_hz: int) -> int:
+    seconds, fraction = pmt.tuple_ref(tag_value, 0), pmt.tuple_ref(tag_value, 1)
+    return join_time(pmt.to_uint64(seconds), pmt.to_double(fraction), rate_hz)
+
+
+def event_message(code: str, tick: int, channel: int, rate_hz: int) -> Any:
+    seconds, fraction = split_time(tick, rate_hz)
+    fields = pmt.dict_add(pmt.make_dict(), _CODE, pmt.list1(pmt.intern(code)))
+    fields = pmt.dict_add(
+        fields, _TIME, pmt.cons(pmt.from_long(seconds), pmt.from_double(fraction))
+    )
+    return pmt.cons(_EVENT, pmt.dict_add(fields, _CHANNEL, pmt.from_uint64(channel)))
+
+
+def read_event(message: Any, rate_hz: int) -> Event:
+    """The code is a list, and the time is an optional pair, where a tag's time is a tuple."""
+    fields = pmt.cdr(message)
+    listed, time = (
+        pmt.dict_ref(fields, _CODE, pmt.PMT_NIL),
+        pmt.dict_ref(fields, _TIME, pmt.PMT_NIL),
+    )
+    codes = [pmt.symbol_to_string(pmt.nth(index, listed)) for index in range(pmt.length(listed))]
+    tick = None
+    if pmt.is_pair(time):
+        tick = join_time(pmt.to_long(pmt.car(time)), pmt.to_double(pmt.cdr(time)), rate_hz)
+    return Event(codes, tick, pmt.to_uint64(pmt.dict_ref(fields, _CHANNEL, pmt.from_uint64(0))))

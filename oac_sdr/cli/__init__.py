@@ -1,0 +1,19 @@
+"""The `oac` command. Each subcommand parses, calls and prints.
+
+The work is imported inside each command, so that `oac --help` starts at once.
+"""
+
+import click
+
+from oac_sdr import __version__
+from oac_sdr.cli import run, theory
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="oac-sdr")
+def main() -> None:
+    """Over-the-air computation, in simulation and on USRPs. Start with: oac run"""
+
+
+for _command in (run.run, theory.solve):
+    main.add_command(_command)

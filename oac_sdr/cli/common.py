@@ -1,0 +1,93 @@
+"""What all commands share: `--json`, the exit status, and options with units."""
+
+import functools
+import math
+import os
+import signal
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import click
+
+from oac_sdr.errors import OacError
+
+
+class Output(NamedTuple):
+    """A command's result, for programs and for people. With `failure`, the exit status is 1."""
+
+    figures: Mapping[str, Any]
+    text: str
+    failure: str = ""
+
+
+def command(function: Callable[..., Output]) -> click.Command:
+    """Make a command of a function that returns an `Output` or raises an `OacError`."""
+
+    @click.command()
+    @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+    @functools.wraps(function)
+    def wrapper(as_json: bool, **arguments: Any) -> None:
+        import json
+        import logging
+
+        logging.basicConfig(format="oac: %(message)s")
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # The matrices are small, and a thread pool would only take cores from the nodes.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        status = 1
+        try:
+            output = function(**arguments)
+        except OacError as error:
+            output, status = Output({}, "", str(error)), error.exit_status
+        except KeyboardInterrupt:
+            output = Output({}, "", "interrupted")
+        if as_json:
+            error_key = {"error": output.failure} if output.failure else {}
+            click.echo(json.dumps({**output.figures, **error_key}, allow_nan=False))
+        elif output.text:
+            click.echo(output.text)
+        if output.failure:
+            click.echo(f"Error: {output.failure}", err=True)
+            sys.exit(status)
+
+    return wrapper
+
+
+class Quantity(click.ParamType):
+    """A finite number in a range, read by the function of this name in `config.units`."""
+
+    def __init__(self, unit: str = "", least: float = -math.inf, most: float = math.inf) -> None:
+        self.name = "number"
+        self._unit, self._least, self._most = unit, least, most
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        from oac_sdr.config import units
+
+        try:
+            number: float = getattr(units, self._unit)(value) if self._unit else float(value)
+        except ValueError as error:
+            self.fail(str(error) if self._unit else f'"{value}" is not a number', param, ctx)
+        if not (math.isfinite(number) and self._least <= number <= self._most):
+            self.fail(f"{value} is not between {self._least:g} and {self._most:g}", param, ctx)
+        return number
+
+
+POWER = Quantity("power_ratio", 1e-12, 1e15)
+
+
+def choice(*words: str) -> click.ParamType:
+    return click.Choice(words, case_sensitive=False)
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    return "n/a" if value is None else f"{value:.{digits}g}"
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of text, aligned."""
+    widths = [max(len(row[at]) for row in rows) for at in range(len(rows[0]))]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join(lines)

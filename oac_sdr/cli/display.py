@@ -1,0 +1,76 @@
+"""What a run looks like in the terminal."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Callable, Iterator
+
+import click
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from oac_sdr.arrays import decibels
+from oac_sdr.cli.common import Output, columns, figure
+from oac_sdr.faults import Fault
+from oac_sdr.results.record import Round
+from oac_sdr.results.run import Run
+
+_PLAIN_LINE_S = 5.0
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[str], None]]:
+    """A bar on standard error, or a line now and then if that is no terminal. Call it per step."""
+    console = Console(stderr=True)
+    parts = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
+    with Progress(*parts, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=total)
+        done, last_line = 0, time.monotonic()
+
+        def step(status: str) -> None:
+            nonlocal done, last_line
+            done += 1
+            bar.update(task, completed=done, total=max(total, done), description=status)
+            if not console.is_terminal and time.monotonic() - last_line > _PLAIN_LINE_S:
+                last_line = time.monotonic()
+                click.echo(f"{done}/{total} {status}", err=True)
+
+        yield step
+
+
+@contextlib.contextmanager
+def run_progress(rounds: int) -> Iterator[Callable[[Round], None]]:
+    with progress_bar("bringing the radios up", rounds) as step:
+        yield lambda record: step(f"round {record.round}: {record.fault or figure(record.mse)}")
+
+
+def describe_run(run: Run) -> Output:
+    summary, settings = run.summary, run.settings
+    experiment, powers = settings.experiment, run.manifest.link["power"]
+    power = sum(powers) / len(powers)
+    interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
+    theory = figure(summary.mse_theory)
+    if summary.mse and summary.mse_theory:
+        theory += f" (measured is {decibels(summary.mse / summary.mse_theory):+.2f} dB from it)"
+    rows = [
+        (
+            "testbed",
+            f"{run.manifest.testbed}, K={settings.devices}, M={settings.testbed.access_point.antennas}",
+        ),
+        ("scheme", f"{experiment.scheme}, {experiment.combiner} combiner"),
+        ("MSE", figure(summary.mse) + interval),
+        ("theory", theory),
+        ("NMSE", "n/a" if summary.nmse_db is None else f"{summary.nmse_db:.1f} dB"),
+        ("mean power", f"{figure(summary.mean_power)} (P = {figure(power)})"),
+        ("rounds", f"{summary.rounds_ok} good, {summary.rounds_failed} failed"),
+        *(("", f"{count} {name}: {Fault(name).meaning}") for name, count in summary.faults.items()),
+        ("calibrations", str(summary.calibrations)),
+        ("saved in", str(run.folder)),
+    ]
+    figures = dataclasses.asdict(summary) | {"power": power, "run_dir": str(run.folder.resolve())}
+    return Output(figures, columns(rows), "" if summary.rounds_ok else "no round succeeded")

@@ -1,0 +1,54 @@
+"""`oac run`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from oac_sdr.cli.common import Output, command
+
+_FLAGS = (
+    ("testbed", "NAME|FILE", "A shipped testbed or your own file.  [default: lab]"),
+    ("devices", "K", "The number of devices."),
+    ("antennas", "M", "The number of antennas at the access point."),
+    ("power", "P", "The mean power over the noise: linear, or as in 20dB."),
+    ("beta", "β", "The phase error's variance per round, in rad²."),
+    ("rounds", "N", "The number of aggregation rounds.  [default: 100]"),
+    ("scheme", "NAME", "The precoder: tci.  [default: tci]"),
+    ("method", "NAME", "TCI's solver: exact, approx or grid.  [default: exact]"),
+    ("combiner", "NAME", "The combiner: fixed.  [default: fixed]"),
+    ("recalibrate", "N|POLICY", "Every N rounds, never, or phase-limit.  [default: 20]"),
+    ("data", "FILE", "A CSV with a column per device, or a .npy of shape (devices, values)."),
+    ("seed", "N", "Seeds the data and the simulated air.  [default: 0]"),
+)
+
+
+def experiment_options(function: Callable[..., Output]) -> Callable[..., Output]:
+    """The argument and the flags that define an experiment. The models check their values."""
+    function = click.option(
+        "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override any key."
+    )(function)
+    for name, metavar, text in reversed(_FLAGS):
+        function = click.option(f"--{name}", metavar=metavar, help=text)(function)
+    return click.argument("experiment", required=False, type=click.Path(path_type=Path))(function)
+
+
+@command
+@experiment_options
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The run folder.")
+def run(
+    experiment: Path | None, assignments: tuple[str, ...], out: Path | None, **flags: Any
+) -> Output:
+    """Sum the devices' values over the air.
+
+    EXPERIMENT is an optional YAML file. Flags override it and the testbed.
+    """
+    from oac_sdr.cli.display import describe_run, run_progress
+    from oac_sdr.config.load import Override, overrides_from
+    from oac_sdr.control.run import execute, prepare
+
+    job = prepare(experiment, [*overrides_from(flags, "--"), *map(Override.parse, assignments)])
+    with run_progress(job.source.shape.blocks) as watch:
+        finished = execute(job, out, watch)
+    return describe_run(finished)

@@ -1,0 +1,111 @@
+"""Bring-up: what must be measured before the first round. All of it is slow statistics."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.dispatch import Dispatcher, Entry
+from oac_sdr.errors import RunError
+from oac_sdr.faults import Fault
+from oac_sdr.node.schedule import Kind, Report, Slot
+
+_LOCK_FRAMES = 16
+_RANGE_FRAMES = 3
+_ATTEMPTS = 4
+_CALIBRATION_ATTEMPTS = 12
+
+Reports = dict[int, Report]
+
+_MORE_GAIN = (
+    "check the cables and the frequency, and raise {sender}'s tx_gain or {receiver}'s rx_gain by "
+    "10 dB (in simulation, air.snr)"
+)
+
+
+class BringUp:
+    def __init__(self, dispatcher: Dispatcher, calendar: Calendar) -> None:
+        self._dispatcher, self._calendar = dispatcher, calendar
+        self._settings = dispatcher.settings
+        self._faults: Counter[Fault] = Counter()
+        #: The access point's noise floor, and each device's mean uplink power gain.
+        self.noise_power = 0.0
+        self.gains = np.zeros(self._settings.devices)
+
+    def run(self, devices: Sequence[int]) -> None:
+        downlink = _MORE_GAIN.format(sender="the access point", receiver="the device")
+        uplink = _MORE_GAIN.format(sender="the device", receiver="the access point")
+        self._repeat(self._lock, devices, "cannot find the downlink", downlink)
+        self._repeat(self._range, devices, "cannot be heard by the access point", uplink)
+        self._repeat(self._survey, devices, "keeps losing the downlink", downlink)
+        if self._settings.experiment.calibration != "off":
+            self._repeat(
+                self._calibrate, devices, "cannot calibrate", uplink, _CALIBRATION_ATTEMPTS
+            )
+
+    def _repeat(
+        self,
+        step: Callable[[Sequence[int]], list[int]],
+        devices: Sequence[int],
+        failure: str,
+        advice: str,
+        attempts: int = _ATTEMPTS,
+    ) -> None:
+        """Run a step, which returns the devices that it failed for, until there are none."""
+        self._faults.clear()
+        for _ in range(attempts):
+            if not (devices := step(devices)):
+                return
+        for weak_signal in (Fault.NO_PILOT, Fault.NOT_LOCKED, Fault.CALIBRATION_FADED):
+            del self._faults[weak_signal]
+        if self._faults:
+            advice = self._faults.most_common(1)[0][0].meaning
+        names = ", ".join(self._settings.testbed.devices[device].name for device in devices[:8])
+        raise RunError(f"{names} {failure} in {attempts} attempts: {advice}")
+
+    def _lock(self, devices: Sequence[int]) -> list[int]:
+        reports = self._execute("lock", [devices] * _LOCK_FRAMES)
+        return [device for device in devices if not reports[device].locked]
+
+    def _range(self, devices: Sequence[int]) -> list[int]:
+        for device in devices:
+            self._dispatcher.advances[device] = 0
+        reports = self._execute("range", [[device] for device in devices] * _RANGE_FRAMES)
+        heard = {ranging.device: ranging for ranging in reports[ACCESS_POINT].rangings}
+        for device in heard.keys() & devices:
+            self._dispatcher.advances[device] = round(heard[device].delay_ticks)
+            self.gains[device] = heard[device].gain
+        return [device for device in devices if device not in heard]
+
+    def _survey(self, devices: Sequence[int]) -> list[int]:
+        reports = self._execute("survey", [devices] * self._settings.testbed.link.survey_frames)
+        self.noise_power = reports[ACCESS_POINT].noise_power or self.noise_power
+        self._note_gains(devices, reports)
+        return [d for d in devices if not (reports[d].locked and self.noise_power)]
+
+    def _calibrate(self, devices: Sequence[int]) -> list[int]:
+        entries = self._calendar.calibrate(self._dispatcher.first_frame(), devices, self.gains)
+        reports = self._run(entries)
+        self._calendar.confirm(entries, reports)
+        self._note_gains(devices, reports)
+        return self._calendar.take_repeats()
+
+    def _note_gains(self, devices: Sequence[int], reports: Reports) -> None:
+        """A calibration turns the mean of many downlink pilots into the mean uplink gain."""
+        for device in devices:
+            self.gains[device] = reports[device].uplink_gain or self.gains[device]
+
+    def _execute(self, kind: Kind, turns: Sequence[Sequence[int]]) -> Reports:
+        first = self._dispatcher.first_frame()
+        slots = (
+            Slot(frame=first + i, kind=kind, devices=tuple(who)) for i, who in enumerate(turns)
+        )
+        return self._run([Entry(slot) for slot in slots])
+
+    def _run(self, entries: Sequence[Entry]) -> Reports:
+        reports = self._dispatcher.execute(entries)
+        for report in reports.values():
+            self._faults.update(outcome.fault for outcome in report.outcomes if outcome.fault)
+        return reports

@@ -1,0 +1,93 @@
+"""The controller. It hands out the schedule ahead of time, and scores the reports afterwards."""
+
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+
+from oac_sdr.config.settings import Settings
+from oac_sdr.control.bringup import BringUp
+from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.dispatch import Dispatcher
+from oac_sdr.control.fleet import Fleet
+from oac_sdr.control.planner import Planner, Stretch
+from oac_sdr.control.scoring import score
+from oac_sdr.data.source import Block, Source
+from oac_sdr.faults import Fault
+from oac_sdr.phy.budget import LinkBudget, plan_budget
+from oac_sdr.results.record import Round, Scored
+from oac_sdr.theory.catalog import Catalog
+
+#: One plan runs while the next waits at the nodes. Each plan follows from the reports of a fixed
+#: earlier one, and so the schedule does not depend on how fast anything runs.
+_PLANS_AHEAD = 2
+_ROUNDS_PER_PLAN = 10
+
+
+class Backlog:
+    """The blocks that are still to be summed. Those of a user's data come back if they fail."""
+
+    def __init__(self, source: Source, indices: Iterable[int], retries: int) -> None:
+        self._source, self._retries = source, retries
+        self._fresh = iter(indices)
+        self._again: deque[int] = deque()
+        self._failures: Counter[int] = Counter()
+
+    def take(self, most: int) -> list[Block]:
+        blocks: list[Block] = []
+        while len(blocks) < most:
+            index = self._again.popleft() if self._again else next(self._fresh, None)
+            if index is None:
+                break
+            blocks.append(self._source.block(index))
+        return blocks
+
+    def note(self, record: Round) -> None:
+        if record.fault and record.fault != Fault.OUT_OF_PHASE and self._retries:
+            self._failures[record.block] += 1
+            if self._failures[record.block] <= self._retries:
+                self._again.append(record.block)
+
+
+class Controller:
+    """Constructing one brings the testbed up."""
+
+    def __init__(self, settings: Settings, fleet: Fleet, catalog: Catalog) -> None:
+        self._settings, self._fleet = settings, fleet
+        self._calendar = Calendar(settings)
+        self._dispatcher = Dispatcher(settings, fleet)
+        self._devices = range(settings.devices)
+        self._next_round = 0
+        precoder = catalog.precoder(settings.experiment.scheme, settings.experiment.method)
+
+        fleet.admit()
+        measured = BringUp(self._dispatcher, self._calendar)
+        measured.run(self._devices)
+        self.budget: LinkBudget = plan_budget(settings, measured.noise_power, measured.gains)
+        self._dispatcher.budget = self.budget
+        self._planner = Planner(self._calendar, precoder, self.budget, measured.gains)
+
+    def aggregate(self, source: Source) -> Iterator[Scored]:
+        """Sum every block of the source over the air, and yield each round as it is scored."""
+        retries = self._settings.experiment.retries if source.shape.from_user else 0
+        backlog = Backlog(source, range(source.shape.blocks), retries)
+        flying: deque[tuple[int, Stretch]] = deque()
+        scored: list[Scored] = []
+        while True:
+            while len(flying) < _PLANS_AHEAD and (blocks := backlog.take(_ROUNDS_PER_PLAN)):
+                flying.append(self._dispatch(blocks))
+            yield from scored
+            if not flying:
+                return
+            scored = self._collect(*flying.popleft())
+            for each in scored:
+                backlog.note(each.record)
+
+    def _dispatch(self, blocks: list[Block]) -> tuple[int, Stretch]:
+        first_frame = self._dispatcher.first_frame()
+        stretch = self._planner.compose(first_frame, self._next_round, self._devices, blocks)
+        self._next_round += len(blocks)
+        return self._dispatcher.dispatch(stretch.entries), stretch
+
+    def _collect(self, plan: int, stretch: Stretch) -> list[Scored]:
+        reports = self._fleet.collect(plan)
+        self._calendar.confirm(stretch.entries, reports)
+        return [score(planned, reports, self._calendar) for planned in stretch.rounds]

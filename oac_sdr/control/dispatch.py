@@ -1,0 +1,87 @@
+"""Turning a stretch of the schedule into one plan per node."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from oac_sdr.config.settings import Settings
+from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.control.fleet import Fleet
+from oac_sdr.node.schedule import Levels, Plan, Report, Slot
+from oac_sdr.phy.budget import LinkBudget
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One frame of the schedule.
+
+    Attributes:
+        slot: The access point's slot, which its devices get too.
+        private: The slots of devices that get their own instead, with their own data.
+    """
+
+    slot: Slot
+    private: Mapping[int, Slot] = field(default_factory=dict)
+
+
+class Dispatcher:
+    """Keeps the schedule's place in radio time, and the slow settings that go with every plan."""
+
+    def __init__(self, settings: Settings, fleet: Fleet) -> None:
+        self.settings, self.fleet = settings, fleet
+        self.gap_ticks = settings.layout.gap_ticks
+        self.advances = [0] * settings.devices
+        self.budget: LinkBudget | None = None
+        self._number = 0
+        self._end_frame = 0
+
+    def first_frame(self) -> int:
+        """Where the next plan can begin: right after the last one, unless that is too soon."""
+        earliest = -(-self.fleet.earliest_tick() // self.settings.layout.round_ticks)
+        return max(self._end_frame, earliest)
+
+    def dispatch(self, entries: Sequence[Entry]) -> int:
+        """Send every node its part, and return the plan's number."""
+        slots: defaultdict[int, list[Slot]] = defaultdict(list)
+        for entry in entries:
+            slots[ACCESS_POINT].append(entry.slot)
+            for device in entry.slot.devices:
+                slots[device].append(entry.private.get(device, entry.slot))
+        self._number += 1
+        self._end_frame = entries[-1].slot.frame + 1
+        self.fleet.send(
+            {node: self._plan(node, slots[node]) for node in self.settings.testbed.nodes}
+        )
+        return self._number
+
+    def execute(self, entries: Sequence[Entry]) -> dict[int, Report]:
+        return self.fleet.collect(self.dispatch(entries))
+
+    def _plan(self, node: int, slots: list[Slot]) -> Plan:
+        experiment = self.settings.experiment
+        return Plan(
+            number=self._number,
+            slots=tuple(slots),
+            end_frame=self._end_frame,
+            gap_ticks=self.gap_ticks,
+            advance_ticks=0 if node == ACCESS_POINT else self.advances[node],
+            levels=self.budget and _levels(self.budget, node),
+            scheme=experiment.scheme,
+            combiner=experiment.combiner,
+        )
+
+
+def _levels(budget: LinkBudget, node: int) -> Levels:
+    if node == ACCESS_POINT:
+        return Levels(
+            channel_scale=budget.noise_power**-0.5, pilot_amplitude=budget.pilot_amplitude
+        )
+    peak_power = budget.peak_power[node]
+    return Levels(
+        amplitude=budget.amplitudes[node],
+        channel_scale=budget.channel_scales[node],
+        pilot_amplitude=budget.pilot_amplitude,
+        peak_power=peak_power if np.isfinite(peak_power) else None,
+    )

@@ -1,0 +1,127 @@
+"""The control plane's messages. Nodes talk to the controller alone, never to each other."""
+
+import time
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, TypeAdapter
+
+from oac_sdr.config.testbed import Name
+from oac_sdr.node.schedule import Plan, Report, Setup
+from oac_sdr.wire import Message, MessageError, encode
+
+HEARTBEAT_S = 0.5
+
+Text = Annotated[str, Field(max_length=4000)]
+
+
+class Hello(Message):
+    """A node asks to join, again and again until it is answered."""
+
+    type: Literal["hello"] = "hello"
+    name: Name
+
+
+class Welcome(Message):
+    """`timeout_s` is how long each end waits for a heartbeat before it gives the other up."""
+
+    type: Literal["welcome"] = "welcome"
+    timeout_s: PositiveFloat
+
+
+class Heartbeat(Message):
+    type: Literal["heartbeat"] = "heartbeat"
+
+
+class Configure(Message):
+    """Open the radio; the answer is a `ClockReading`. A simulated one needs the air's address."""
+
+    type: Literal["configure"] = "configure"
+    setup: Setup
+    air: Text = ""
+    ticket: Text = ""
+
+
+class ReadClock(Message):
+    type: Literal["read_clock"] = "read_clock"
+
+
+class ClockReading(Message):
+    type: Literal["clock_reading"] = "clock_reading"
+    now_tick: int
+
+
+class Execute(Message):
+    type: Literal["execute"] = "execute"
+    plan: Plan
+
+
+class Executed(Message):
+    type: Literal["executed"] = "executed"
+    report: Report
+
+
+class Goodbye(Message):
+    """Either end leaves. There is a reason unless the run is simply over."""
+
+    type: Literal["goodbye"] = "goodbye"
+    reason: Text = ""
+
+
+Body: TypeAlias = (
+    Hello
+    | Welcome
+    | Heartbeat
+    | Configure
+    | ReadClock
+    | ClockReading
+    | Execute
+    | Executed
+    | Goodbye
+)
+
+
+class Envelope(Message):
+    number: NonNegativeInt
+    body: Annotated[Body, Field(discriminator="type")]
+
+
+ENVELOPE = TypeAdapter(Envelope)
+
+
+class Channel:
+    """One end of a conversation.
+
+    ZMQ drops messages without a word when a queue is full or a connection breaks. Numbering them,
+    heartbeats included, turns that into a named error.
+    """
+
+    def __init__(self) -> None:
+        self._sent = self._received = 0
+        self._sent_at = self._heard_at = time.monotonic()
+
+    @property
+    def silent_s(self) -> float:
+        return time.monotonic() - self._heard_at
+
+    @property
+    def heartbeat_due(self) -> bool:
+        return time.monotonic() - self._sent_at >= HEARTBEAT_S
+
+    def wrap(self, body: Body) -> bytes:
+        self._sent += 1
+        self._sent_at = time.monotonic()
+        return encode(Envelope(number=self._sent, body=body))
+
+    def accept(self, envelope: Envelope) -> bool:
+        """Whether a message is new. One that follows a gap raises an error."""
+        if envelope.number <= self._received:
+            return False
+        if envelope.number > self._received + 1 and not isinstance(envelope.body, Goodbye):
+            raise MessageError(f"messages {self._received + 1} to {envelope.number - 1} were lost")
+        self._received, self._heard_at = envelope.number, time.monotonic()
+        return True
+
+
+def unnumbered(body: Body) -> bytes:
+    """A message outside any conversation: a hello, or the refusal of one."""
+    return encode(Envelope(number=0, body=body))

@@ -1,0 +1,96 @@
+"""Composing the schedule: calibrations where they are due, and rounds with their precoder design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from oac_sdr.arrays import FloatArray
+from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.dispatch import Entry
+from oac_sdr.data.source import Block
+from oac_sdr.node.schedule import Slot
+from oac_sdr.phy.budget import LinkBudget
+from oac_sdr.theory.scheme import Design, Precoder, Statistics
+from oac_sdr.wire import pack_samples
+
+_REMEMBERED_DESIGNS = 512
+
+
+@dataclass(frozen=True)
+class PlannedRound:
+    """What the controller must remember of a round in order to score it."""
+
+    slot: Slot
+    block: Block
+    design: Design | None
+    calibration: int
+    age: int
+
+
+@dataclass
+class Stretch:
+    """The frames of one plan."""
+
+    entries: list[Entry] = field(default_factory=list)
+    rounds: list[PlannedRound] = field(default_factory=list)
+
+
+class Planner:
+    def __init__(
+        self, calendar: Calendar, precoder: Precoder, budget: LinkBudget, gains: FloatArray
+    ) -> None:
+        self._calendar, self._precoder, self._budget, self._gains = (
+            calendar,
+            precoder,
+            budget,
+            gains,
+        )
+        self._designs: dict[tuple[tuple[int, ...], bytes], Design | None] = {}
+
+    def compose(
+        self, first_frame: int, first_round: int, devices: Sequence[int], blocks: Sequence[Block]
+    ) -> Stretch:
+        """A round for each block, with the calibrations that fall between them."""
+        stretch, calendar = Stretch(), self._calendar
+        for number, block in enumerate(blocks, first_round):
+            frame = first_frame + len(stretch.entries)
+            stretch.entries += calendar.before_round(frame, devices, self._gains)
+            frame = first_frame + len(stretch.entries)
+            design = self._design(tuple(devices), calendar.planned_coherence(frame, devices))
+            entry = _round_entry(frame, number, devices, block, design)
+            stretch.entries.append(entry)
+            stretch.rounds.append(
+                PlannedRound(entry.slot, block, design, calendar.count, calendar.age)
+            )
+        return stretch
+
+    def _design(self, devices: tuple[int, ...], coherence: FloatArray) -> Design | None:
+        """Solve for this round's Σ. The same ages come round after every calibration."""
+        key = devices, coherence.tobytes()
+        if key not in self._designs:
+            if len(self._designs) >= _REMEMBERED_DESIGNS:
+                self._designs.clear()
+            budget, rows = self._budget, list(devices)
+            statistics = Statistics(
+                budget.power[rows],
+                budget.channel_var[rows],
+                coherence,
+                budget.peak_power[rows],
+                self._calendar.settings.testbed.access_point.antennas,
+            )
+            self._designs[key] = self._precoder.design(statistics)
+        return self._designs[key]
+
+
+def _round_entry(
+    frame: int, number: int, devices: Sequence[int], block: Block, design: Design | None
+) -> Entry:
+    if design is None:
+        return Entry(Slot(frame=frame, kind="aggregate", round=number))
+    shared = Slot(frame=frame, kind="aggregate", round=number, noise_power=design.noise_power)
+    private = {
+        device: shared.model_copy(
+            update={"parameters": tuple(row), "values": pack_samples(block.values[device])}
+        )
+        for device, row in zip(devices, design.parameters.tolist(), strict=True)
+    }
+    return Entry(shared.model_copy(update={"devices": tuple(devices)}), private)

@@ -1,0 +1,114 @@
+"""Data as blocks, one per round, in the form that the theory assumes.
+
+Each device subtracts its own mean over the block, and all divide by one common scale. The means and
+the scale travel on the control plane. Real values travel in pairs, as I and Q.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from oac_sdr.arrays import Array, ComplexArray, FloatArray, complex_normal, power_of
+from oac_sdr.seeds import stream
+from oac_sdr.wire import Message
+
+
+class Shape(Message):
+    """How one device's `length` values fall into blocks of `width` complex symbols."""
+
+    length: int
+    width: int
+    is_complex: bool
+    from_user: bool
+
+    @property
+    def per_block(self) -> int:
+        return self.width if self.is_complex else 2 * self.width
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.length // self.per_block)
+
+    def span(self, block: int) -> slice:
+        return slice(block * self.per_block, min((block + 1) * self.per_block, self.length))
+
+    def restore(self, block: int, symbols: ComplexArray, scale: float, offset: complex) -> Array:
+        """A block's symbols, back in the data's own units."""
+        values = symbols.astype(complex) * scale + offset
+        span = self.span(block)
+        return (values if self.is_complex else values.view(float))[: span.stop - span.start]
+
+
+@dataclass(frozen=True)
+class Block:
+    """One round's data.
+
+    Attributes:
+        values: Shape (device, symbol). No device's mean power is above 1.
+        count: How many of the symbols are data; the rest are zeros.
+        standard: Whether the values are drawn as the paper assumes: independent, of variance 1.
+    """
+
+    index: int
+    shape: Shape
+    values: ComplexArray
+    count: int
+    scale: float
+    offsets: ComplexArray
+    standard: bool = False
+
+    def energy(self, symbols: ComplexArray, offset: complex = 0) -> float:
+        """The sum of squares in the data's own units."""
+        return float(power_of(self.shape.restore(self.index, symbols, self.scale, offset)).sum())
+
+
+class Source(Protocol):
+    shape: Shape
+
+    def block(self, index: int) -> Block: ...
+
+
+class GaussianSource:
+    """The paper's data: x ~ CN(0, 1)."""
+
+    def __init__(self, devices: int, width: int, rounds: int, seed: int) -> None:
+        self.shape = Shape(length=rounds * width, width=width, is_complex=True, from_user=False)
+        self._devices, self._seed = devices, seed
+
+    def block(self, index: int) -> Block:
+        width = self.shape.width
+        values = complex_normal(stream(self._seed, "data", index), (self._devices, width))
+        return Block(index, self.shape, values, width, 1.0, np.zeros(self._devices, complex), True)
+
+
+class ArraySource:
+    """A user's data, shape (device, value), real or complex."""
+
+    def __init__(self, data: Array, width: int) -> None:
+        self._data = data
+        self.shape = Shape(
+            length=data.shape[1], width=width, is_complex=np.iscomplexobj(data), from_user=True
+        )
+
+    def block(self, index: int) -> Block:
+        symbols, offsets, spreads = self.centred(index)
+        scale = float(spreads.max())
+        values = np.zeros((len(symbols), self.shape.width), np.complex64)
+        values[:, : symbols.shape[1]] = symbols / (scale or 1)
+        return Block(index, self.shape, values, symbols.shape[1], scale, offsets)
+
+    def centred(self, index: int) -> tuple[ComplexArray, ComplexArray, FloatArray]:
+        """A block's symbols less each device's mean; those means; and each device's RMS."""
+        data = self._data[:, self.shape.span(index)]
+        data = np.array(data, complex if self.shape.is_complex else float, order="C")
+        # Taken from the first value, the mean of a constant is that constant exactly.
+        means = data[:, 0] + (data - data[:, :1]).mean(axis=1)
+        data -= means[:, None]
+        if not self.shape.is_complex:
+            data, means = (
+                np.pad(data, [(0, 0), (0, data.shape[1] % 2)]).view(complex),
+                means * (1 + 1j),
+            )
+        peak = float(np.abs(data).max()) or 1.0  # keeps the squares of tiny data from underflow
+        return data, means, peak * np.sqrt(power_of(data / peak).mean(axis=1))

@@ -1,0 +1,38 @@
+"""Why a frame can fail. A failed round carries one of these, and never passes as data."""
+
+from enum import StrEnum
+
+
+class Fault(StrEnum):
+    LATE_BURST = "late_burst"
+    UNDERFLOW = "underflow"
+    UNCONFIRMED_BURST = "unconfirmed_burst"
+    EARLY_BURST = "early_burst"
+    OVERFLOW = "overflow"
+    MISSED_WINDOW = "missed_window"
+    RX_CLIPPED = "rx_clipped"
+    NO_PILOT = "no_pilot"
+    NOT_LOCKED = "not_locked"
+    CALIBRATION_FADED = "calibration_faded"
+    UNCALIBRATED = "uncalibrated"
+    OUT_OF_PHASE = "out_of_phase"
+
+    @property
+    def meaning(self) -> str:
+        return _MEANINGS[self]
+
+
+_MEANINGS = {
+    Fault.LATE_BURST: "a burst reached the radio after its time; lengthen frame.gap",
+    Fault.UNDERFLOW: "the radio ran out of samples, or lost some, inside a burst",
+    Fault.UNCONFIRMED_BURST: "the radio never confirmed that it sent a burst",
+    Fault.EARLY_BURST: "a burst was refused for lying far in the future",
+    Fault.OVERFLOW: "the host fell behind, and received samples were lost",
+    Fault.MISSED_WINDOW: "the schedule reached a node after its time",
+    Fault.RX_CLIPPED: "a receiver reached full scale; lower its rx_gain",
+    Fault.NO_PILOT: "a node did not hear the pilot that it expected",
+    Fault.NOT_LOCKED: "a device had not found the downlink, and stayed silent",
+    Fault.CALIBRATION_FADED: "a calibration landed in a fade",
+    Fault.UNCALIBRATED: "a device had no valid calibration, and stayed silent",
+    Fault.OUT_OF_PHASE: "Σ had reached 0, where inversion is worse than silence; recalibrate",
+}

@@ -1,0 +1,129 @@
+"""The access point: it sends the pilots, answers calibrations, and combines what the air added."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, amplitude_of, mean_power, peak_of
+from oac_sdr.errors import RunError
+from oac_sdr.faults import Fault
+from oac_sdr.node.program import Burst, FrameError, Listen, Steps
+from oac_sdr.node.schedule import Outcome, Plan, Ranging, Report, Setup, Slot
+from oac_sdr.phy import sequences
+from oac_sdr.phy.calibration import reply_precoder
+from oac_sdr.phy.decoder import Decoder, combine_evenly
+from oac_sdr.phy.estimation import Estimate, estimate_channel, mean_delay
+from oac_sdr.phy.ofdm import Ofdm
+from oac_sdr.phy.sync import find_burst
+from oac_sdr.theory.scheme import Combiner
+from oac_sdr.wire import pack_samples
+
+
+class AccessPoint:
+    """To the devices the array is one antenna: it receives and transmits through 1/√M on each."""
+
+    def __init__(self, setup: Setup, combiners: Callable[[str], Combiner]) -> None:
+        self._setup, self._layout, self._combiners = setup, setup.layout, combiners
+        self._ofdm = Ofdm(setup.frame)
+        self._decoder = Decoder(self._layout)
+        self._nominal = amplitude_of(-setup.radio.backoff_db)
+        self._weights = np.full((setup.antennas, 1), setup.antennas**-0.5, np.complex64)
+        self._noise_powers: list[float] = []
+        self._ranges: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
+
+    def run(self, plan: Plan) -> Steps[Report]:
+        self._noise_powers.clear()
+        self._ranges.clear()
+        outcomes = []
+        for slot in plan.slots:
+            yield self._downlink_pilot(slot, plan)
+            try:
+                outcome = yield from self._run_slot(slot, plan)
+            except FrameError as error:
+                outcome = Outcome(frame=slot.frame, fault=error.fault)
+            outcomes.append(outcome or Outcome(frame=slot.frame))
+        yield Listen(plan.end_frame * self._layout.round_ticks, 0)
+        return self._report(plan, outcomes)
+
+    def _run_slot(self, slot: Slot, plan: Plan) -> Steps[Outcome | None]:
+        match slot.kind:
+            case "lock" | "survey":
+                return self._measure_noise(slot, plan)
+            case "range":
+                return self._range(slot, plan)
+            case "calibrate":
+                return self._answer_calibration(slot, plan)
+            case "aggregate":
+                return self._aggregate(slot, plan)
+
+    def _downlink_pilot(self, slot: Slot, plan: Plan) -> Burst:
+        in_round = slot.kind == "aggregate" and plan.levels
+        amplitude = in_round.pilot_amplitude if in_round else self._nominal
+        pilot = sequences.pilot(self._setup.frame, slot.frame) * amplitude
+        return self._burst(self._layout.pilot_tick(slot.frame), pilot, slot)
+
+    def _measure_noise(self, slot: Slot, plan: Plan) -> Steps[None]:
+        samples = yield self._uplink_window(slot, plan, self._layout.uplink_symbols)
+        self._noise_powers.append(mean_power(self._ofdm.demodulate(combine_evenly(samples))))
+
+    def _range(self, slot: Slot, plan: Plan) -> Steps[None]:
+        """Find how late a device's pilot arrives, and how strongly."""
+        guard, length = self._setup.frame.guard, self._layout.pilot_ticks
+        start = self._layout.uplink_tick(slot.frame, plan.gap_ticks) - guard
+        heard = combine_evenly((yield Listen(start, length + 2 * guard, slot.frame)))
+        pilot = sequences.pilot(self._setup.frame, slot.frame)
+        match = find_burst(heard, self._ofdm.modulate(pilot), pilot.size)
+        if match is None:
+            raise FrameError(Fault.NO_PILOT)
+        uplink = self._estimate(heard[match.offset_ticks :][:length], slot)
+        delay = match.offset_ticks - guard + mean_delay(uplink.response, self._ofdm.freq)
+        if uplink.detected:
+            self._ranges[slot.devices[0]].append((delay, uplink.gain))
+
+    def _answer_calibration(self, slot: Slot, plan: Plan) -> Steps[None]:
+        samples = yield self._uplink_window(slot, plan, self._setup.frame.pilot_symbols)
+        uplink = self._estimate(combine_evenly(samples), slot)
+        precoder = reply_precoder(uplink.response, slot.mean_gains[0])
+        reply = sequences.pilot(self._setup.frame, slot.frame) * precoder * self._nominal
+        burst = self._burst(self._layout.reply_tick(slot.frame, plan.gap_ticks), reply, slot)
+        if self._setup.radio.clips and peak_of(burst.samples) > 1:
+            raise FrameError(Fault.CALIBRATION_FADED)
+        yield burst
+
+    def _aggregate(self, slot: Slot, plan: Plan) -> Steps[Outcome]:
+        if plan.levels is None:
+            raise RunError("the controller planned a round before the link budget")
+        samples = yield self._uplink_window(slot, plan, self._layout.uplink_symbols)
+        estimate = self._decoder.decode(
+            samples * np.float32(plan.levels.channel_scale),
+            self._combiners(plan.combiner),
+            slot.noise_power,
+            slot.round,
+        )
+        return Outcome(frame=slot.frame, estimate=pack_samples(estimate))
+
+    def _estimate(self, samples: ComplexArray, slot: Slot) -> Estimate:
+        pilot = sequences.pilot(self._setup.frame, slot.frame) * self._nominal
+        return estimate_channel(self._ofdm.demodulate(samples), pilot)
+
+    def _uplink_window(self, slot: Slot, plan: Plan, symbols: int) -> Listen:
+        start = self._layout.uplink_tick(slot.frame, plan.gap_ticks)
+        return Listen(start, symbols * self._layout.symbol_ticks, slot.frame)
+
+    def _burst(self, tick: int, grid: ComplexArray, slot: Slot) -> Burst:
+        return Burst(tick, self._weights * self._ofdm.modulate(grid), slot.frame)
+
+    def _report(self, plan: Plan, outcomes: list[Outcome]) -> Report:
+        rangings = []
+        for device, heard in self._ranges.items():
+            delays, gains = np.array(heard).T
+            delay = float(np.average(delays, weights=gains))
+            rangings.append(Ranging(device=device, delay_ticks=delay, gain=gains.mean()))
+        noise_power = float(np.mean(self._noise_powers)) if self._noise_powers else None
+        return Report(
+            plan=plan.number,
+            outcomes=tuple(outcomes),
+            noise_power=noise_power or None,
+            rangings=tuple(rangings),
+        )

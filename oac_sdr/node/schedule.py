@@ -1,0 +1,138 @@
+"""What the controller tells a node, and what the node reports afterwards."""
+
+import bisect
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+
+from oac_sdr.config.layout import Layout
+from oac_sdr.config.testbed import ACCESS_POINT, MAX_ANTENNAS, MAX_DEVICES, Frame, Name, Radio
+from oac_sdr.faults import Fault
+from oac_sdr.wire import Message
+
+Kind: TypeAlias = Literal["lock", "range", "survey", "calibrate", "aggregate"]
+DeviceIndex = Annotated[int, Field(ge=0, lt=MAX_DEVICES)]
+
+
+class Setup(Message):
+    """All that a node is told about the testbed. The seed and the simulated air are not in it."""
+
+    node: int = Field(ge=ACCESS_POINT, lt=MAX_DEVICES)
+    name: Name
+    antennas: int = Field(ge=1, le=MAX_ANTENNAS)
+    radio: Radio
+    frame: Frame
+    calibrates: bool
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.frame, self.radio.sample_rate_hz)
+
+
+class Slot(Message):
+    """One frame that a node takes part in.
+
+    Attributes:
+        kind: `lock`: devices find the downlink. `range`: one device's uplink delay is measured.
+            `survey`: noise and mean gains are measured. `calibrate`. `aggregate`: a round.
+        devices: Who takes part.
+        mean_gains: In a calibration, the mean uplink power gain of each of `devices`.
+        noise_power: In a round, μ.
+        parameters: In a round, this device's row of the precoder's design.
+        values: In a round, this device's own data.
+    """
+
+    frame: NonNegativeInt
+    kind: Kind
+    devices: tuple[DeviceIndex, ...] = ()
+    mean_gains: tuple[PositiveFloat, ...] = ()
+    round: NonNegativeInt = 0
+    noise_power: NonNegativeFloat = 0
+    parameters: tuple[float, ...] = ()
+    values: bytes = b""
+
+
+class Levels(Message):
+    """This node's part of the link budget; `phy.budget` has the definitions."""
+
+    amplitude: PositiveFloat = 1
+    channel_scale: PositiveFloat
+    pilot_amplitude: PositiveFloat
+    peak_power: PositiveFloat | None = None
+
+
+class Plan(Message):
+    """A stretch of the schedule, handed out ahead of time. The node is idle outside its slots."""
+
+    number: NonNegativeInt
+    slots: tuple[Slot, ...]
+    end_frame: NonNegativeInt
+    gap_ticks: NonNegativeInt
+    advance_ticks: int = 0
+    levels: Levels | None = None
+    scheme: str = "tci"
+    combiner: str = "fixed"
+
+
+class Outcome(Message):
+    """What came of one slot.
+
+    Attributes:
+        estimate: From the access point, the round's estimated sum.
+        power: From a device, the mean |b·x|² in its transmitted samples.
+        truncated: From a device, the share of subcarriers on which it stayed silent.
+        limited: From a device, how many subcarriers it silenced so as not to clip.
+        calibrated_frame: From a device, when it made the calibration that it used.
+    """
+
+    frame: NonNegativeInt
+    fault: Fault | None = None
+    estimate: bytes = b""
+    power: NonNegativeFloat = 0
+    truncated: float = Field(0, ge=0, le=1)
+    limited: NonNegativeInt = 0
+    calibrated_frame: NonNegativeInt | None = None
+
+
+class Ranging(Message):
+    """A device's uplink as the access point hears it, averaged over frames and subcarriers."""
+
+    device: DeviceIndex
+    delay_ticks: float
+    gain: PositiveFloat
+
+
+class Report(Message):
+    """A node's account of one plan. Beside the outcomes, it holds only slow statistics.
+
+    Attributes:
+        locked: Whether a device has found the downlink.
+        noise_power: The noise floor per subcarrier, in full-scale units.
+        downlink_gain: A device's mean downlink power gain.
+        uplink_gain: Its mean uplink power gain, which a calibration gives it.
+    """
+
+    plan: NonNegativeInt
+    outcomes: tuple[Outcome, ...]
+    locked: bool = True
+    noise_power: PositiveFloat | None = None
+    downlink_gain: PositiveFloat | None = None
+    uplink_gain: PositiveFloat | None = None
+    rangings: tuple[Ranging, ...] = ()
+
+    def outcome(self, frame: int) -> Outcome:
+        """The outcome of a frame. Outcomes are in the order of their frames."""
+        at = bisect.bisect_left(self.outcomes, frame, key=lambda outcome: outcome.frame)
+        if at == len(self.outcomes) or self.outcomes[at].frame != frame:
+            return Outcome(frame=frame, fault=Fault.MISSED_WINDOW)
+        return self.outcomes[at]
+
+    def with_faults(self, faults: dict[int, Fault]) -> "Report":
+        """Add what the radio has to say about these frames."""
+        if not faults:
+            return self
+        outcomes = [
+            outcome.model_copy(update={"fault": faults.get(outcome.frame, outcome.fault)})
+            for outcome in self.outcomes
+        ]
+        return self.model_copy(update={"outcomes": tuple(outcomes)})

@@ -1,0 +1,1 @@
+"""Signal processing in plain NumPy: OFDM, pilots, synchronisation, estimation, calibration."""

@@ -1,0 +1,85 @@
+"""The link budget: the one place where the paper's units meet the radios' full scale.
+
+The paper counts power against noise of variance 1. A radio's samples are fractions of full scale.
+A device that sends b at the amplitude s over a link of mean power gain G, into noise N, has
+
+    σ² = G·s²/N        h = u·s/√N
+
+Each device takes the s that makes its σ² equal to 1, so P is its mean SNR per subcarrier.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from oac_sdr.arrays import FloatArray, amplitude_of, decibels
+from oac_sdr.config.settings import Settings
+from oac_sdr.errors import RunError
+
+#: An OFDM burst whose mean power stays this far below full scale does not clip.
+CREST_DB = 11.5
+
+
+@dataclass(frozen=True)
+class LinkBudget:
+    """Every array has one entry per device.
+
+    Attributes:
+        noise_power: N, at the access point, per subcarrier, in full-scale units.
+        amplitudes: s, the full-scale amplitude at which b = 1 is sent.
+        channel_var: σ².
+        power: P.
+        peak_power: The largest |b|² that fits under full scale.
+        pilot_amplitude: The full-scale amplitude of a round's downlink pilot.
+    """
+
+    noise_power: float
+    amplitudes: FloatArray
+    channel_var: FloatArray
+    power: FloatArray
+    peak_power: FloatArray
+    pilot_amplitude: float
+
+    @property
+    def channel_scales(self) -> FloatArray:
+        """s/√N, which turns a measured uplink u into the paper's h."""
+        scales: FloatArray = self.amplitudes / np.sqrt(self.noise_power)
+        return scales
+
+    def describe(self) -> dict[str, Any]:
+        """The budget in the terms of a lab notebook."""
+        return {
+            "noise_floor_dbfs": decibels(self.noise_power),
+            "power": self.power.tolist(),
+            "channel_var": self.channel_var.tolist(),
+            "backoff_db": (-10 * np.log10(self.power * self.amplitudes**2)).tolist(),
+            "peak_power": [
+                peak if np.isfinite(peak) else None for peak in self.peak_power.tolist()
+            ],
+        }
+
+
+def plan_budget(settings: Settings, noise_power: float, gains: FloatArray) -> LinkBudget:
+    """Choose each device's level from the measured noise floor and mean uplink power gains."""
+    testbed = settings.testbed
+    nominal = amplitude_of(-testbed.radio.backoff_db)
+    nominal_power = float(np.exp(np.log(gains).mean())) * nominal**2 / noise_power
+    power = settings.power or nominal_power
+    amplitudes = np.sqrt(noise_power / gains)
+    peak_power = np.full(len(gains), np.inf)
+    if testbed.radio.clips:
+        peak_power = (amplitude_of(-CREST_DB) / amplitudes) ** 2
+        weakest = int(peak_power.argmin())
+        if power > peak_power[weakest]:
+            raise RunError(
+                f"{testbed.devices[weakest].name} cannot reach the power {power:.4g} without "
+                f"clipping; raise its tx_gain (in simulation, air.snr) by at least "
+                f"{np.ceil(decibels(power / peak_power[weakest])):.0f} dB, or lower the power to "
+                f"{peak_power[weakest]:.3g} or less"
+            )
+    pilot_amplitude = nominal
+    if testbed.link.pilots == "data":
+        pilot_amplitude *= (power / nominal_power) ** 0.5
+    alike = np.ones(len(gains))
+    return LinkBudget(noise_power, amplitudes, alike, power * alike, peak_power, pilot_amplitude)

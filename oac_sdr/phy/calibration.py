@@ -1,0 +1,83 @@
+"""The paper's two-way calibration.
+
+The device sends a pilot, and the access point hears the uplink u. It answers with a pilot precoded
+by 1/u, so the device hears d/u = 1/c, in which the fading has cancelled. From then on the uplink is
+c times the downlink. Hardware gains are flat across the band, so c is one gain and one delay.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, FloatArray, mean_power, power_of
+
+# Shares of the mean power. The device trusts fewer subcarriers than the access point answers on,
+# since each judges the same fade through its own noise.
+_ANSWERED_FROM = 0.05
+_TRUSTED_FROM = 0.2
+
+#: Inversion raises the reply's power, and this takes it down again.
+_REPLY_BACKOFF = 0.5
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """c(f) = gain·e^{-j2πf·delay}, and the variance of its relative error."""
+
+    gain: complex = 1
+    delay_ticks: float = 0.0
+    error: float = 0.0
+
+    def response(self, freq: FloatArray) -> ComplexArray:
+        turns = np.exp(-2j * np.pi * freq * self.delay_ticks)
+        return np.asarray(self.gain * turns, np.complex64)
+
+
+def reply_precoder(uplink: ComplexArray, mean_gain: float) -> ComplexArray:
+    """1/u, scaled by the link's mean power gain, and nothing on faded subcarriers."""
+    strength = power_of(uplink)
+    strong = strength > _ANSWERED_FROM * strength.mean()
+    scale = _REPLY_BACKOFF * mean_gain**0.5
+    precoder: ComplexArray = uplink.conj() * np.divide(
+        scale, strength, out=np.zeros_like(strength), where=strong
+    )
+    return precoder
+
+
+def fit_calibration(
+    reply: ComplexArray,
+    downlink: ComplexArray,
+    freq: FloatArray,
+    mean_gain: float,
+    delays_ticks: FloatArray,
+) -> Calibration | None:
+    """One weighted fit across the subcarriers; None if too few of them can be trusted.
+
+    Args:
+        reply: The response that the device measured on the access point's answer.
+        downlink: The response on the same frame's plain pilot, which shows where the fades are.
+        freq: The frequencies of these subcarriers, in cycles per sample.
+        mean_gain: What was passed to `reply_precoder`.
+        delays_ticks: The delays to try, at most a quarter of a sample apart.
+    """
+    strength = power_of(downlink) / (mean_power(downlink) or 1)
+    trusted = strength > _TRUSTED_FROM
+    if trusted.sum() < 4:
+        return None
+    weights = (strength / (1 + strength))[trusted]
+    weights /= weights.sum()
+    inverse, turn = reply[trusted] / (_REPLY_BACKOFF * mean_gain**0.5), 2 * np.pi * freq[trusted]
+
+    matches = np.exp(-1j * delays_ticks[:, None] * turn) @ (weights * inverse)
+    best = np.abs(matches).argmax()
+    left = np.angle(inverse * np.exp(-1j * delays_ticks[best] * turn) * matches[best].conj())
+    centred = turn - weights @ turn
+    delay = float(delays_ticks[best] + (weights * centred) @ left / (weights @ centred**2))
+
+    level = inverse * np.exp(-1j * delay * turn)
+    mean = complex(weights @ level)
+    if mean == 0:
+        return None
+    # The fit takes up 1.5 of the residuals, and the error of its slope adds half to the gain's.
+    spread = weights**2 @ power_of(level - mean) * len(level) / (len(level) - 1.5)
+    return Calibration(1 / mean, delay, float(1.5 * spread / abs(mean) ** 2))

@@ -1,0 +1,25 @@
+"""The pseudo-random symbols that every node knows.
+
+They come from a hash and not from NumPy's generators, whose output may differ between versions:
+nodes on different hosts, and a replay years later, must all get the same symbols.
+"""
+
+import hashlib
+
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, phasor
+from oac_sdr.config.testbed import Frame
+
+_PHASES = phasor(2 * np.pi * np.arange(256) / 256)
+
+
+def unit_symbols(label: str, symbols: int, subcarriers: int) -> ComplexArray:
+    """A grid of magnitude 1 and random phase, fixed by its label."""
+    digest = hashlib.shake_128(label.encode()).digest(symbols * subcarriers)
+    return _PHASES[np.frombuffer(digest, np.uint8)].reshape(symbols, subcarriers)
+
+
+def pilot(frame: Frame, number: int) -> ComplexArray:
+    """The pilot of one frame. It differs in every frame, so a node with the wrong time knows."""
+    return unit_symbols(f"pilot {number}", frame.pilot_symbols, frame.subcarriers)

@@ -1,0 +1,1 @@
+"""Node flowgraphs, and the sources and sinks that they run on."""

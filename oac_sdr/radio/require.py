@@ -1,0 +1,75 @@
+"""Saying how to get GNU Radio, when it is missing or does not import."""
+
+import importlib
+import importlib.util
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from oac_sdr.errors import RunError
+
+
+def require_gnuradio(really_import: bool = True) -> None:
+    """Raise an error with the fix unless GNU Radio works in this Python.
+
+    Without `really_import`, only check that it can be found, which takes no time.
+    """
+    if importlib.util.find_spec("gnuradio") is None:
+        raise RunError(_not_found())
+    if really_import:
+        try:
+            importlib.import_module("gnuradio.gr")
+        except (ImportError, AttributeError) as error:
+            raise RunError(_broken(error)) from None
+
+
+def gnuradio_python() -> str | None:
+    """The interpreter that GNU Radio was built for: the one on the first line of grcc."""
+    if (grcc := shutil.which("grcc")) is None:
+        return None
+    with Path(grcc).open(errors="replace") as script:
+        words = script.readline().removeprefix("#!").split()
+    return shutil.which(words[-1]) if words else None
+
+
+def _numpy_of(python: str) -> str:
+    ask = [python, "-I", "-c", "import numpy; print(numpy.__version__)"]
+    return subprocess.run(ask, capture_output=True, text=True, timeout=30).stdout.strip()
+
+
+def _not_found() -> str:
+    python = gnuradio_python()
+    cause = (
+        f"GNU Radio is installed for {python}, and this Python ({sys.executable}) cannot see it."
+        if python
+        else "GNU Radio is not installed, and it is not on PyPI."
+    )
+    python = python or "/usr/bin/python3"
+    return (
+        f"{cause} In a checkout of oac-sdr, tools/oac sets everything up. By hand, on Debian or "
+        "Ubuntu:\n"
+        "  sudo apt-get install --no-install-recommends gnuradio python3-venv\n"
+        f"  {python} -m venv --system-site-packages oac-env\n"
+        f'  oac-env/bin/pip install PATH_TO_OAC_SDR "numpy==$({python} -c '
+        "'import numpy; print(numpy.__version__)')\"\n"
+        "Then run oac-env/bin/oac."
+    )
+
+
+def _broken(error: Exception) -> str:
+    import numpy
+
+    python = gnuradio_python()
+    wanted = _numpy_of(python) if python else ""
+    if wanted and wanted != numpy.__version__:
+        return (
+            f"GNU Radio does not import ({error}). It was built for NumPy {wanted}, and this "
+            f"Python has {numpy.__version__}. Run:\n"
+            f"  {sys.executable} -m pip install PATH_TO_OAC_SDR numpy=={wanted}"
+        )
+    return (
+        f"GNU Radio does not import in {sys.executable} ({error}). It works only in the Python "
+        f"that it was built for{f', {python}' if python else ''}: make a venv of that one with "
+        "--system-site-packages, and install oac-sdr there."
+    )

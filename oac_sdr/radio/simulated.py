@@ -1,0 +1,106 @@
+"""The simulated radio: a source and a sink that stand where gr-uhd's would.
+
+The source gives only the windows that the node announces, each with its `rx_time`.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from oac_sdr.arrays import ComplexArray
+from oac_sdr.blocks import tags
+from oac_sdr.config.testbed import Radio
+from oac_sdr.node.program import Listen
+from oac_sdr.radio.airlink import AirLink
+from oac_sdr.wire import unpack_samples
+
+_POLL_MS = 1000
+
+
+class SimulatedSource(gr.sync_block):
+    def __init__(self, link: AirLink, radio: Radio, antennas: int) -> None:
+        gr.sync_block.__init__(self, "oac_simulated_source", None, [np.complex64] * antennas)
+        self._link, self._radio = link, radio
+        self._left: ComplexArray = np.empty((antennas, 0), np.complex64)
+        # Otherwise the scheduler sleeps 250 ms after each poll that times out.
+        self.set_blkd_input_timer_value(1)
+
+    def work(self, _: object, outputs: Sequence[ComplexArray]) -> int:
+        if not self._left.size:
+            if (window := self._link.receive(_POLL_MS)) is None:
+                return 0
+            self._left = unpack_samples(window.samples, len(outputs))
+            self._link.now = window.start_tick + self._left.shape[1]
+            self._tag(window.start_tick, len(outputs))
+        count = min(self._left.shape[1], len(outputs[0]))
+        for output, row in zip(outputs, self._left, strict=True):
+            output[:count] = row[:count]
+        self._left = self._left[:, count:]
+        return count
+
+    def _tag(self, tick: int, channels: int) -> None:
+        at, radio = self.nitems_written(0), self._radio
+        time = tags.time_tag(tick, round(radio.sample_rate_hz))
+        for channel in range(channels):
+            self.add_item_tag(channel, at, tags.RX_TIME, time)
+            if at == 0:
+                self.add_item_tag(channel, at, tags.RX_RATE, pmt.from_double(radio.sample_rate_hz))
+                self.add_item_tag(channel, at, tags.RX_FREQ, pmt.from_double(radio.center_freq_hz))
+
+
+class SimulatedSink(gr.sync_block):
+    def __init__(self, link: AirLink, radio: Radio, antennas: int) -> None:
+        gr.sync_block.__init__(self, "oac_simulated_sink", [np.complex64] * antennas, None)
+        self._link, self._rate_hz = link, round(radio.sample_rate_hz)
+        self._burst = np.empty((antennas, 0), np.complex64)
+        self._start_tick = self._filled = 0
+        self.message_port_register_out(tags.EVENTS)
+
+    def work(self, inputs: Sequence[ComplexArray], _: object) -> int:
+        available = len(inputs[0])
+        if self._filled == self._burst.shape[1]:
+            lengths = self.get_tags_in_window(0, 0, available, tags.LENGTH)
+            untagged = lengths[0].offset - self.nitems_read(0) if lengths else available
+            if untagged:  # like gr-uhd, drop what lies outside a burst
+                return int(untagged)
+            times = self.get_tags_in_window(0, 0, 1, tags.TX_TIME)
+            self._start_tick = tags.tick_of(times[0].value, self._rate_hz) if times else -1
+            self._burst = np.empty((len(inputs), pmt.to_long(lengths[0].value)), np.complex64)
+            self._filled = 0
+        count: int = min(available, self._burst.shape[1] - self._filled)
+        for row, samples in zip(self._burst, inputs, strict=True):
+            row[self._filled : self._filled + count] = samples[:count]
+        self._filled += count
+        if self._filled == self._burst.shape[1]:
+            self._transmit()
+        return count
+
+    def _transmit(self) -> None:
+        code, tick = "time_error", self._link.promised_tick
+        if self._link.transmit(self._start_tick, self._burst):
+            code, tick = "burst_ack", self._start_tick + self._filled - 1
+        for channel in range(len(self._burst)):
+            self.message_port_pub(
+                tags.EVENTS, tags.event_message(code, tick, channel, self._rate_hz)
+            )
+
+
+class SimulatedRadio:
+    def __init__(self, link: AirLink, radio: Radio, antennas: int) -> None:
+        self._link = link
+        self.source = SimulatedSource(link, radio, antennas)
+        self.sink = SimulatedSink(link, radio, antennas)
+
+    def announce(self, window: Listen, bursts: int) -> None:
+        self._link.announce(window, bursts)
+
+    def now(self) -> int:
+        return self._link.now
+
+    def interrupt(self) -> None:
+        self._link.interrupt()
+
+    def close(self) -> None:
+        self._link.close()

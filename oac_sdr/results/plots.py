@@ -1,0 +1,65 @@
+"""Plots of a run, and the look that every plot here shares."""
+
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from oac_sdr.results.run import Run
+
+#: The Okabe-Ito colours, which stay apart for colour-blind readers and in print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+
+_MOST_MARKS = 200
+
+
+def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (7.5, 3.6)) -> Axes:
+    return dress(Figure(size, layout="constrained").add_subplot(), x_label, y_label)
+
+
+def dress(axes: Axes, x_label: str, y_label: str) -> Axes:
+    axes.set_prop_cycle(color=COLOURS)
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(alpha=0.25, linewidth=0.6)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def legend_above(axes: Axes, columns: int = 4) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False)
+
+
+def save(axes: Axes, target: Path | IO[bytes], kind: str | None = None) -> None:
+    figure = axes.get_figure()
+    assert isinstance(figure, Figure)
+    figure.savefig(target, dpi=150, format=kind)
+
+
+def mse_by_round(run: Run) -> Axes:
+    """Each round's MSE against theory, with the calibrations and the failed rounds marked."""
+    table = run.table
+    axes = new_axes("round", "MSE")
+    size = 4 if len(table) <= 1000 else 1.5
+    axes.plot(table["round"], table["mse"], ".", markersize=size, label="measured")
+    axes.plot(table["round"], table["mse_theory"], linewidth=1.4, label="theory")
+    edge = axes.get_xaxis_transform()
+    fresh = table["round"][(table["age"] == 1) & (table["calibration"] > 0)]
+    if len(fresh):
+        height = 1 if len(fresh) <= _MOST_MARKS else 0.02
+        style = {"color": "0.75", "linewidth": 0.7, "zorder": 0}
+        axes.vlines(fresh - 0.5, 0, height, transform=edge, label="calibration", **style)
+    if len(failed := table["round"][table["fault"] != ""]):
+        axes.plot(
+            failed, np.full(len(failed), 0.97), "x", color="k", transform=edge, label="failed"
+        )
+    if (table["mse"] > 0).any() or (table["mse_theory"] > 0).any():
+        axes.set_yscale("log")
+    legend_above(axes)
+    return axes

@@ -1,0 +1,117 @@
+"""Opening a run folder."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from oac_sdr.arrays import Array
+from oac_sdr.config.document import read_document
+from oac_sdr.config.experiment import Experiment
+from oac_sdr.config.explain import validate
+from oac_sdr.config.settings import Settings
+from oac_sdr.config.testbed import Testbed
+from oac_sdr.errors import InputError
+from oac_sdr.results import record
+from oac_sdr.results.record import Manifest, Round, Scored
+from oac_sdr.results.summary import Summary, summarize, tabulate
+
+
+@dataclass(frozen=True)
+class Run:
+    """A stored run, finished or not."""
+
+    folder: Path
+    manifest: Manifest
+
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings(
+            validate(Testbed, read_document(self.folder / record.TESTBED), "a testbed"),
+            validate(Experiment, read_document(self.folder / record.EXPERIMENT), "an experiment"),
+        )
+
+    @cached_property
+    def table(self) -> Array:
+        """One row per round, as a structured array: `pandas.DataFrame(run.table)` takes it."""
+        return tabulate(self.rounds())
+
+    @property
+    def summary(self) -> Summary:
+        return summarize(self.table)
+
+    def rounds(self) -> Iterator[Round]:
+        """Every finished round. A last line that was cut short is not one."""
+        with self._open(record.ROUNDS) as lines:
+            for number, line in enumerate(lines, 1):
+                if line.endswith(b"\n"):
+                    try:
+                        yield Round.model_validate_json(line)
+                    except ValidationError:
+                        raise self._damaged(f"{record.ROUNDS}, line {number}") from None
+
+    def scored(self) -> Iterator[Scored]:
+        """Every finished round with its sums."""
+        size = 2 * 8 * self.manifest.data.width
+        with self._open(record.SUMS) as sums:
+            for each in self.rounds():
+                if len(raw := sums.read(size)) < size:
+                    raise self._damaged(record.SUMS)
+                yield Scored(each, *np.frombuffer(raw, "<c8").reshape(2, -1))
+
+    def pieces(self, truth: bool = False) -> Iterator[tuple[slice, Array]]:
+        """Where each good round's values belong in the result, and those values."""
+        shape = self.manifest.data
+        for scored in self.scored():
+            if (each := scored.record).fault is None:
+                symbols = scored.truth if truth else scored.estimate
+                values = shape.restore(each.block, symbols, each.scale, complex(*each.offset))
+                yield shape.span(each.block), values
+
+    def estimate(self) -> Array:
+        """The estimated sum in the data's own units. Values that no good round carried are NaN."""
+        return self._assemble(truth=False)
+
+    def truth(self) -> Array:
+        """The true sum over the devices that took part, where there is an estimate."""
+        return self._assemble(truth=True)
+
+    def _assemble(self, truth: bool) -> Array:
+        shape = self.manifest.data
+        result = np.full(shape.length, np.nan, complex if shape.is_complex else float)
+        for span, values in self.pieces(truth):
+            result[span] = values
+        return result
+
+    def _open(self, name: str) -> Any:
+        try:
+            return (self.folder / name).open("rb")
+        except OSError:
+            raise self._damaged(name) from None
+
+    def _damaged(self, where: str) -> InputError:
+        return InputError(f"{self.folder}: {where} is missing or damaged; restore it from a copy")
+
+
+def load_run(folder: str | PathLike[str]) -> Run:
+    """Open a run folder."""
+    folder = Path(folder)
+    path = folder / record.MANIFEST
+    if not path.is_file():
+        raise InputError(f"{folder} has no {record.MANIFEST}; give a folder that oac run wrote")
+    try:
+        keys = json.loads(path.read_bytes())
+        if (found := keys["format"]) != record.RUN_FORMAT:
+            raise InputError(
+                f"{folder} has run format {found}, and this release reads format "
+                f"{record.RUN_FORMAT}; upgrade oac-sdr"
+            )
+        return Run(folder, Manifest.model_validate(keys))
+    except (json.JSONDecodeError, UnicodeError, ValidationError, KeyError, TypeError, OSError):
+        raise InputError(f"{path} is damaged; restore it from a copy") from None
