@@ -76,7 +76,8 @@ class Clocks:
         else:
             steps = self._rng.standard_normal((nodes, points)) / np.sqrt(_POINTS_PER_ROUND)
         steps *= self._round_spread_ticks[:, None]
-        return self._errors_ticks[:, -1:] + np.cumsum(steps, axis=1)
+        page: FloatArray = self._errors_ticks[:, -1:] + np.cumsum(steps, axis=1)
+        return page
 
 
 def _round_variances(testbed: Testbed) -> FloatArray:
@@ -86,6 +87,6 @@ def _round_variances(testbed: Testbed) -> FloatArray:
     """
     betas = np.full(len(testbed.nodes), testbed.clock.beta)
     at_access_point = 0.0 if testbed.clock.model == "stepped" else betas.min() / 8
-    variances = betas / 4 - at_access_point
+    variances: FloatArray = betas / 4 - at_access_point
     variances[ACCESS_POINT] = at_access_point
     return variances

@@ -31,7 +31,7 @@ class LockStep:
         """Let a node in, and return the time on its clock. The air waits for it from now on."""
         self.detach(node)
         self._promises[node] = self._true_now
-        return round(self.medium.clocks.to_local(np.array([node]), np.array([self._true_now]))[0])
+        return int(self.medium.clocks.to_local(np.array([node]), np.array([self._true_now]))[0])
 
     def detach(self, node: int) -> None:
         self._promises.pop(node, None)

@@ -4,6 +4,8 @@ import logging
 import secrets
 import threading
 
+import zmq
+
 from oac_sdr import sockets
 from oac_sdr.air.lockstep import LockStep
 from oac_sdr.air.medium import Medium, Window
@@ -18,7 +20,7 @@ class AirServer:
     """Serves nodes that hold a ticket. A ticket keeps a node's dead predecessor off the air."""
 
     def __init__(self, medium: Medium, router: sockets.Socket) -> None:
-        self.endpoint = router.last_endpoint.decode()
+        self.endpoint = router.getsockopt_string(zmq.LAST_ENDPOINT)
         self._failure: Exception | None = None
         self._air = LockStep(medium)
         self._router = router

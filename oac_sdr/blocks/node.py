@@ -1,5 +1,6 @@
-"""The block that runs a device or the access point between a radio's source and its sink."""
+"""The blocks that run a device or the access point between a radio's source and its sink."""
 
+import queue
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,89 +10,117 @@ from gnuradio import gr
 
 from oac_sdr.arrays import ComplexArray
 from oac_sdr.blocks import tags
+from oac_sdr.blocks.base import SampleBlock
 from oac_sdr.blocks.session import NodeSession
+from oac_sdr.node.program import Burst
 from oac_sdr.node.schedule import Plan
 
 _WAKE = pmt.intern("wake")
 
+#: A `work` call that waits keeps the flowgraph from stopping, so no wait is longer than this.
+_WAIT_S = 0.5
 
-class NodeBlock(gr.basic_block):
-    """Samples with `rx_time` tags in; bursts with `tx_time` and length tags out.
 
-    One block does the capturing, the protocol and the bursts, since every Python `work` call is
-    costly, and handing samples from block to block in messages is more so.
-    """
+class ProtocolSink(SampleBlock):
+    """Cuts the program's windows out of a stream with `rx_time` tags, and runs it on them."""
 
-    def __init__(self, antennas: int = 1) -> None:
-        ports = [np.complex64] * antennas
-        gr.basic_block.__init__(self, name="oac_node", in_sig=ports, out_sig=ports)
+    def __init__(self, antennas: int) -> None:
+        super().__init__("oac_protocol", antennas, 0)
         self.session: NodeSession | None = None
-        self._sent = 0
-        self.set_tag_propagation_policy(gr.TPP_DONT)
         self.message_port_register_in(tags.EVENTS)
         self.set_msg_handler(tags.EVENTS, self.on_event)
         self.message_port_register_in(_WAKE)
         self.set_msg_handler(_WAKE, self.on_wake)
 
-    def submit(self, plan: Plan) -> None:
-        """Queue a plan. Any thread may call this."""
-        if self.session:
-            self.session.plans.append(plan)
-            # Only a message cuts short the scheduler's sleep of up to 250 ms.
-            self.to_basic_block()._post(_WAKE, pmt.PMT_T)
-
     def on_wake(self, _: Any) -> None:
         if session := self.session:
-            try:
+            with session.guard():
                 while session.plans:
                     session.runner.submit(session.plans.popleft())
-            except Exception as error:  # the scheduler would only log it, and leave the run hanging
-                session.fail(error)
 
     def on_event(self, message: Any) -> None:
         if session := self.session:
             session.note(tags.read_event(message, session.rate_hz))
 
-    def forecast(self, _: int, inputs: int) -> list[int]:
-        return [0 if self.session and self.session.bursts else 1] * inputs
-
-    def general_work(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
-        count, produced = min(map(len, inputs)), 0
+    def work(self, inputs: Sequence[ComplexArray], _: object) -> int:
+        count = len(inputs[0])
         if session := self.session:
+            with session.guard():
+                done = 0
+                for tag in self.gateway.get_tags_in_window(0, 0, count, tags.RX_TIME):
+                    if (at := tag.offset - self.gateway.nitems_read(0)) > done:
+                        session.cutter.feed([channel[done:at] for channel in inputs])
+                    done = at
+                    session.cutter.anchor(tags.tick_of(tag.value, session.rate_hz))
+                session.cutter.feed([channel[done:] for channel in inputs])
+        return count
+
+
+class BurstSource(SampleBlock):
+    """Turns queued bursts into a stream with `tx_time` and length tags."""
+
+    def __init__(self, antennas: int) -> None:
+        super().__init__("oac_bursts", 0, antennas)
+        self.rate_hz = 1
+        #: None only ends a wait.
+        self.bursts: queue.SimpleQueue[Burst | None] = queue.SimpleQueue()
+        self._left: ComplexArray = np.empty((antennas, 0), np.complex64)
+
+    def work(self, _: object, outputs: Sequence[ComplexArray]) -> int:
+        if not self._left.size:
             try:
-                if count:
-                    self._read(session, inputs, count)
-                produced = self._write(session, outputs)
-            except Exception as error:
-                session.fail(error)
-        self.consume_each(count)
-        return produced
+                burst = self.bursts.get(timeout=_WAIT_S)
+            except queue.Empty:
+                return 0
+            if burst is None:
+                return 0
+            self._left = burst.samples
+            # gr-uhd reads the tags of its first input alone.
+            block, at = self.gateway, self.gateway.nitems_written(0)
+            block.add_item_tag(0, at, tags.TX_TIME, tags.time_tag(burst.start_tick, self.rate_hz))
+            block.add_item_tag(0, at, tags.LENGTH, pmt.from_long(burst.samples.shape[1]))
+        count, self._left = pour(self._left, outputs)
+        return count
 
-    def _read(self, session: NodeSession, inputs: Sequence[ComplexArray], count: int) -> None:
-        done, first = 0, self.nitems_read(0)
-        for tag in self.get_tags_in_window(0, 0, count, tags.RX_TIME):
-            if (at := tag.offset - first) > done:
-                session.cutter.feed([channel[done:at] for channel in inputs])
-            done = at
-            session.cutter.anchor(tags.tick_of(tag.value, session.rate_hz))
-        session.cutter.feed([channel[done:count] for channel in inputs])
 
-    def _write(self, session: NodeSession, outputs: Sequence[ComplexArray]) -> int:
-        produced, room = 0, len(outputs[0])
-        while session.bursts and produced < room:
-            burst = session.bursts[0]
-            length = burst.samples.shape[1]
-            if self._sent == 0:  # gr-uhd reads the tags of its first input alone
-                at = self.nitems_written(0) + produced
-                self.add_item_tag(
-                    0, at, tags.TX_TIME, tags.time_tag(burst.start_tick, session.rate_hz)
-                )
-                self.add_item_tag(0, at, tags.LENGTH, pmt.from_long(length))
-            count = min(length - self._sent, room - produced)
-            for output, row in zip(outputs, burst.samples, strict=True):
-                output[produced : produced + count] = row[self._sent : self._sent + count]
-            produced += count
-            self._sent = (self._sent + count) % length
-            if self._sent == 0:
-                session.bursts.popleft()
-        return produced
+def pour(samples: ComplexArray, outputs: Sequence[ComplexArray]) -> tuple[int, ComplexArray]:
+    """Write as much of shape (antenna, sample) as fits. Return how much, and the rest."""
+    count = min(samples.shape[1], len(outputs[0]))
+    for output, row in zip(outputs, samples, strict=True):
+        output[:count] = row[:count]
+    return count, samples[:, count:]
+
+
+class NodeBlock(gr.hier_block2):
+    """Received samples in, timed bursts out, and a port for the sink's events.
+
+    Bursts pass from one half to the other in a Python queue: in messages they would cost more than
+    all the signal processing. As one block, it would be asked for a forecast 40 times a round.
+    """
+
+    def __init__(self, antennas: int = 1) -> None:
+        ports = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
+        gr.hier_block2.__init__(self, "oac_node", ports, ports)
+        self._protocol, self._bursts = ProtocolSink(antennas), BurstSource(antennas)
+        for antenna in range(antennas):
+            self.connect((self, antenna), (self._protocol, antenna))
+            self.connect((self._bursts, antenna), (self, antenna))
+        self.message_port_register_hier_in(tags.EVENTS_NAME)
+        self.msg_connect(self, tags.EVENTS_NAME, self._protocol, tags.EVENTS_NAME)
+
+    def load(self, session: NodeSession) -> None:
+        self._bursts.rate_hz = session.rate_hz
+        session.transmit = self._bursts.bursts.put
+        self._protocol.session = session
+
+    def unload(self) -> None:
+        """Stop the program at once, and release the wait for its bursts."""
+        self._protocol.session = None
+        self._bursts.bursts.put(None)
+
+    def submit(self, plan: Plan) -> None:
+        """Queue a plan. Any thread may call this."""
+        if session := self._protocol.session:
+            session.plans.append(plan)
+            # Only a message cuts short the scheduler's sleep of up to 250 ms.
+            self._protocol.to_basic_block()._post(_WAKE, pmt.PMT_T)

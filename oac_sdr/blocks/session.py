@@ -1,9 +1,10 @@
 """A node's program with its captures, bursts and reports, between the scheduler and the agent."""
 
+import contextlib
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.capture import WindowCutter
@@ -39,7 +40,7 @@ class NodeSession:
         self.runner = Runner(program, self, radio.clips)
         self.cutter = WindowCutter(antennas, self.runner.deliver)
         self.plans: deque[Plan] = deque()
-        self.bursts: deque[Burst] = deque()
+        self.transmit: Callable[[Burst], None] = lambda _: None
         self._announce, self._notify = announce, notify
         self._burst_count = 0
         self._lock = threading.Lock()
@@ -50,8 +51,8 @@ class NodeSession:
     def send(self, burst: Burst) -> None:
         with self._lock:
             self._ledger.add(burst.frame, burst.start_tick)
-        self.bursts.append(burst)
         self._burst_count += 1
+        self.transmit(burst)
 
     def listen(self, window: Listen) -> None:
         if window.length:
@@ -70,9 +71,14 @@ class NodeSession:
         if self._reports:
             self._notify()
 
-    def fail(self, error: Exception) -> None:
-        self._error = self._error or error
-        self._notify()
+    @contextlib.contextmanager
+    def guard(self) -> Iterator[None]:
+        """Pass an error on to the agent. The scheduler would log it, and leave the run hanging."""
+        try:
+            yield
+        except Exception as error:
+            self._error = self._error or error
+            self._notify()
 
     def take_reports(self) -> list[Report]:
         """The reports whose bursts the sink has accounted for. Any thread may call this."""

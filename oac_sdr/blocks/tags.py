@@ -11,7 +11,8 @@ RX_FREQ = pmt.intern("rx_freq")
 TX_TIME = pmt.intern("tx_time")
 LENGTH_NAME = "packet_len"
 LENGTH = pmt.intern(LENGTH_NAME)
-EVENTS = pmt.intern("async_msgs")
+EVENTS_NAME = "async_msgs"
+EVENTS = pmt.intern(EVENTS_NAME)
 
 _EVENT = pmt.intern("uhd_async_msg")
 _CODE = pmt.intern("event_code")

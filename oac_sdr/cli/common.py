@@ -54,7 +54,7 @@ def command(function: Callable[..., Output]) -> click.Command:
     return wrapper
 
 
-class Quantity(click.ParamType):
+class Quantity(click.types.FloatParamType):
     """A finite number in a range, read by the function of this name in `config.units`."""
 
     def __init__(self, unit: str = "", least: float = -math.inf, most: float = math.inf) -> None:
@@ -78,7 +78,7 @@ class Quantity(click.ParamType):
 POWER = Quantity("power_ratio", 1e-12, 1e15)
 
 
-def choice(*words: str) -> click.ParamType:
+def choice(*words: str) -> Any:
     return click.Choice(words, case_sensitive=False)
 
 

@@ -60,7 +60,7 @@ def describe_run(run: Run) -> Output:
     rows = [
         (
             "testbed",
-            f"{run.manifest.testbed}, K={settings.devices}, M={settings.testbed.access_point.antennas}",
+            f"{run.manifest.testbed}, K={settings.devices}, M={settings.antennas}",
         ),
         ("scheme", f"{experiment.scheme}, {experiment.combiner} combiner"),
         ("MSE", figure(summary.mse) + interval),

@@ -25,6 +25,10 @@ class Settings:
         return len(self.testbed.devices)
 
     @property
+    def antennas(self) -> int:
+        return self.testbed.access_point.antennas
+
+    @property
     def power(self) -> float | None:
         """P, unless the link budget is to find it."""
         return self.experiment.power or self.testbed.link.power

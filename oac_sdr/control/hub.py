@@ -30,7 +30,7 @@ class Peer:
 
 
 class Hub:
-    """A peer's events begin with its `Hello`, and end with a `Goodbye`, its own or on its behalf."""
+    """A peer's events begin with its `Hello` and end with a `Goodbye`, even if it sent none."""
 
     def __init__(self, router: sockets.Socket, nodes: Mapping[str, int], timeout_s: float) -> None:
         self._router, self._nodes, self._timeout_s = router, nodes, timeout_s

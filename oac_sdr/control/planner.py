@@ -1,4 +1,4 @@
-"""Composing the schedule: calibrations where they are due, and rounds with their precoder design."""
+"""Composing the schedule: calibrations where they are due, and rounds with their designs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -75,7 +75,7 @@ class Planner:
                 budget.channel_var[rows],
                 coherence,
                 budget.peak_power[rows],
-                self._calendar.settings.testbed.access_point.antennas,
+                self._calendar.settings.antennas,
             )
             self._designs[key] = self._precoder.design(statistics)
         return self._designs[key]

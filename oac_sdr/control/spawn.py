@@ -38,6 +38,8 @@ def main() -> None:
 def _fork_nodes(order: dict[str, Any]) -> dict[int, list[str]]:
     import oac_sdr.control.agent  # noqa: F401
 
+    # In lock-step nothing is urgent, and a thread that is woken need not push its waker aside.
+    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     gc.freeze()  # keeps the shared pages shared
     children = {}
     for names in order["groups"]:

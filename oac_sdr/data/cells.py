@@ -22,7 +22,8 @@ _TO_PYTHON = {
 }
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _TIME = re.compile(
-    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}|\d{{1,2}}:\d\d|\d{{4}}-\d\d$|\d+[ -]{_MONTH}|{_MONTH}\w*\.?[ -]\d",
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}|\d{{1,2}}:\d\d|\d{{4}}-\d\d$"
+    rf"|\d+[ -]{_MONTH}|{_MONTH}\w*\.?[ -]\d",
     re.IGNORECASE,
 )
 _TIME_HEADING = re.compile(

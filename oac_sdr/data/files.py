@@ -59,7 +59,7 @@ def check_values(values: Array, name: str) -> None:
 def _read_npy(path: Path) -> Array:
     check_size(path, MAX_NPY_BYTES)
     try:
-        values: Array = np.lib.format.open_memmap(path, "r")
+        values: Array = np.lib.format.open_memmap(path, "r")  # type: ignore[no-untyped-call, unused-ignore]
     except (ValueError, OSError, EOFError) as error:
         raise InputError(
             f"{path} is not a .npy file of numbers ({error}); write it with numpy.save"

@@ -35,7 +35,7 @@ class Shape(Message):
 
     def restore(self, block: int, symbols: ComplexArray, scale: float, offset: complex) -> Array:
         """A block's symbols, back in the data's own units."""
-        values = symbols.astype(complex) * scale + offset
+        values: Array = symbols.astype(complex) * scale + offset
         span = self.span(block)
         return (values if self.is_complex else values.view(float))[: span.stop - span.start]
 

@@ -72,4 +72,5 @@ class Smoother:
         return float(min(np.arange(0.5, widest_ticks + 0.5, 0.5), key=risk)) + 0.5
 
     def __call__(self, response: ComplexArray) -> ComplexArray:
-        return response @ self.matrix
+        smoothed: ComplexArray = response @ self.matrix
+        return smoothed

@@ -35,7 +35,9 @@ class Ofdm:
         spectrum = np.zeros((*grid.shape[:-1], self._size), np.complex64)
         spectrum[..., self._bins] = grid * self._gain
         symbols = fft.ifft(spectrum, overwrite_x=True)
-        with_prefix = np.concatenate([symbols[..., -self._prefix :], symbols], axis=-1)
+        with_prefix: ComplexArray = np.concatenate(
+            [symbols[..., -self._prefix :], symbols], axis=-1
+        )
         return with_prefix.reshape(*grid.shape[:-2], -1)
 
     def demodulate(self, samples: ComplexArray) -> ComplexArray:

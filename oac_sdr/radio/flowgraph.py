@@ -1,5 +1,6 @@
 """A node's flowgraph, the same on every radio: source, node block, sink."""
 
+import threading
 from collections.abc import Callable
 
 from gnuradio import gr
@@ -11,9 +12,12 @@ from oac_sdr.node.program import Program
 from oac_sdr.node.schedule import Plan, Report, Setup
 from oac_sdr.radio.interface import Radio
 
+# GNU Radio maps each buffer into a hole that it has just freed, which another start can take.
+_ALLOCATING = threading.Lock()
+
 
 class NodeFlowgraph:
-    """Runs from construction until `close`. It keeps its Python blocks alive: GNU Radio does not."""
+    """Runs until `close`, and keeps its Python blocks alive, which GNU Radio does not."""
 
     def __init__(
         self, setup: Setup, program: Program, radio: Radio, notify: Callable[[], None]
@@ -21,13 +25,14 @@ class NodeFlowgraph:
         self.radio = radio
         self._session = NodeSession(program, setup.radio, setup.antennas, radio.announce, notify)
         self._block = NodeBlock(setup.antennas)
-        self._block.session = self._session
+        self._block.load(self._session)
         self._graph = gr.top_block("oac")
         for antenna in range(setup.antennas):
             self._graph.connect((radio.source, antenna), (self._block, antenna))
             self._graph.connect((self._block, antenna), (radio.sink, antenna))
-        self._graph.msg_connect(radio.sink, tags.EVENTS, self._block, tags.EVENTS)
-        self._graph.start()
+        self._graph.msg_connect(radio.sink, tags.EVENTS_NAME, self._block, tags.EVENTS_NAME)
+        with _ALLOCATING:
+            self._graph.start()
 
     def submit(self, plan: Plan) -> None:
         self._block.submit(plan)
@@ -36,8 +41,8 @@ class NodeFlowgraph:
         return self._session.take_reports()
 
     def close(self) -> None:
-        self._block.session = None
         self._graph.stop()
+        self._block.unload()
         self.radio.interrupt()
         self._graph.wait()
         self._graph.disconnect_all()

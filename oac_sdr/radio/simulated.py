@@ -7,10 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from oac_sdr.arrays import ComplexArray
 from oac_sdr.blocks import tags
+from oac_sdr.blocks.base import SampleBlock
+from oac_sdr.blocks.node import pour
 from oac_sdr.config.testbed import Radio
 from oac_sdr.node.program import Listen
 from oac_sdr.radio.airlink import AirLink
@@ -19,13 +20,11 @@ from oac_sdr.wire import unpack_samples
 _POLL_MS = 1000
 
 
-class SimulatedSource(gr.sync_block):
+class SimulatedSource(SampleBlock):
     def __init__(self, link: AirLink, radio: Radio, antennas: int) -> None:
-        gr.sync_block.__init__(self, "oac_simulated_source", None, [np.complex64] * antennas)
+        super().__init__("oac_simulated_source", 0, antennas)
         self._link, self._radio = link, radio
         self._left: ComplexArray = np.empty((antennas, 0), np.complex64)
-        # Otherwise the scheduler sleeps 250 ms after each poll that times out.
-        self.set_blkd_input_timer_value(1)
 
     def work(self, _: object, outputs: Sequence[ComplexArray]) -> int:
         if not self._left.size:
@@ -34,10 +33,7 @@ class SimulatedSource(gr.sync_block):
             self._left = unpack_samples(window.samples, len(outputs))
             self._link.now = window.start_tick + self._left.shape[1]
             self._tag(window.start_tick, len(outputs))
-        count = min(self._left.shape[1], len(outputs[0]))
-        for output, row in zip(outputs, self._left, strict=True):
-            output[:count] = row[:count]
-        self._left = self._left[:, count:]
+        count, self._left = pour(self._left, outputs)
         return count
 
     def _tag(self, tick: int, channels: int) -> None:
@@ -50,9 +46,9 @@ class SimulatedSource(gr.sync_block):
                 self.add_item_tag(channel, at, tags.RX_FREQ, pmt.from_double(radio.center_freq_hz))
 
 
-class SimulatedSink(gr.sync_block):
+class SimulatedSink(SampleBlock):
     def __init__(self, link: AirLink, radio: Radio, antennas: int) -> None:
-        gr.sync_block.__init__(self, "oac_simulated_sink", [np.complex64] * antennas, None)
+        super().__init__("oac_simulated_sink", antennas, 0)
         self._link, self._rate_hz = link, round(radio.sample_rate_hz)
         self._burst = np.empty((antennas, 0), np.complex64)
         self._start_tick = self._filled = 0

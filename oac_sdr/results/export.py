@@ -39,7 +39,7 @@ def _write_npy(run: Run, path: Path) -> None:
     good = set(run.table["block"][run.table["fault"] == ""].tolist())
     with path.open("wb") as file:
         header = {"descr": dtype.str, "fortran_order": False, "shape": (length,)}
-        np.lib.format.write_array_header_1_0(file, header)
+        np.lib.format.write_array_header_1_0(file, header)  # type: ignore[no-untyped-call, unused-ignore]
         start = file.tell()
         for block in range(math.ceil(length / shape.per_block)):
             if block not in good:

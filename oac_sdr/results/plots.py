@@ -53,8 +53,16 @@ def mse_by_round(run: Run) -> Axes:
     fresh = table["round"][(table["age"] == 1) & (table["calibration"] > 0)]
     if len(fresh):
         height = 1 if len(fresh) <= _MOST_MARKS else 0.02
-        style = {"color": "0.75", "linewidth": 0.7, "zorder": 0}
-        axes.vlines(fresh - 0.5, 0, height, transform=edge, label="calibration", **style)
+        axes.vlines(
+            fresh - 0.5,
+            0,
+            height,
+            transform=edge,
+            label="calibration",
+            color="0.75",
+            lw=0.7,
+            zorder=0,
+        )
     if len(failed := table["round"][table["fault"] != ""]):
         axes.plot(
             failed, np.full(len(failed), 0.97), "x", color="k", transform=edge, label="failed"

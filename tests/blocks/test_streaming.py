@@ -1,0 +1,71 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from oac_sdr.blocks import tags
+from oac_sdr.blocks.capture import WindowCutter
+from oac_sdr.blocks.ledger import BurstLedger
+from oac_sdr.blocks.tags import Event
+from oac_sdr.faults import Fault
+from oac_sdr.node.program import Listen
+
+STREAM = np.arange(1000).astype(np.complex64)
+
+
+def cutter_for(*windows):
+    got, wanted = [], [Listen(*window) for window in windows]
+
+    def deliver(capture):
+        got.append(capture if isinstance(capture, Fault) else capture[0].real.tolist())
+        if wanted:
+            cutter.expect(wanted.pop(0))
+
+    cutter = WindowCutter(1, deliver)
+    cutter.expect(wanted.pop(0))
+    cutter.anchor(0)
+    return cutter, got
+
+
+@given(st.lists(st.integers(0, 1000), max_size=30))
+def test_windows_do_not_depend_on_how_the_stream_is_cut(cuts):
+    windows = [(0, 10), (10, 1), (400, 300), (990, 10)]
+    cutter, got = cutter_for(*windows)
+    for piece in np.split(STREAM, sorted(cuts)):
+        cutter.feed([piece])
+    assert got == [list(range(start, start + length)) for start, length in windows]
+
+
+def test_a_gap_voids_the_windows_that_it_touches():
+    cutter, got = cutter_for((90, 20), (150, 5), (300, 2))
+    cutter.feed([STREAM[:100]])
+    cutter.anchor(200)
+    cutter.feed([STREAM[200:]])
+    assert got == [Fault.OVERFLOW, Fault.OVERFLOW, [300, 301]]
+
+
+def test_a_window_in_the_past_is_missed():
+    cutter, got = cutter_for((0, 1))
+    cutter.feed([STREAM[:500]])
+    cutter.expect(Listen(100, 5))
+    cutter.feed([STREAM[500:]])
+    assert got[1] == Fault.MISSED_WINDOW
+
+
+def test_late_events_reach_their_own_frames():
+    ledger = BurstLedger(1)
+    for frame in range(5):
+        ledger.add(frame, 1000 * frame)
+    ledger.note(Event(["burst_ack"], 100, 0))
+    ledger.note(Event(["time_error"], 1200, 0))
+    ledger.note(Event(["burst_ack"], 1300, 0))  # the late burst's tail
+    ledger.note(Event(["underflow"], 2050, 0))
+    ledger.note(Event(["burst_ack"], 3100, 0))
+    assert ledger.settled(4) and not ledger.settled(5)
+    assert ledger.close(5) == {1: Fault.LATE_BURST, 2: Fault.UNDERFLOW, 4: Fault.UNCONFIRMED_BURST}
+
+
+@given(st.integers(0, 2 * 10**17), st.sampled_from([10**6, 1_920_000, 10**8]))
+def test_times_stay_exact_at_unix_epoch_magnitudes(tick, rate_hz):
+    assert tags.tick_of(tags.time_tag(tick, rate_hz), rate_hz) == tick
+    message = tags.event_message("burst_ack", tick, 1, rate_hz)
+    assert tags.read_event(message, rate_hz) == Event(["burst_ack"], tick, 1)

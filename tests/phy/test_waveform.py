@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from oac_sdr.arrays import complex_normal, mean_power, peak_of
+from oac_sdr.config.layout import Layout
+from oac_sdr.config.testbed import Frame
+from oac_sdr.phy import sequences
+from oac_sdr.phy.calibration import fit_calibration, reply_precoder
+from oac_sdr.phy.estimation import Smoother, estimate_channel, mean_delay
+from oac_sdr.phy.ofdm import Ofdm
+from oac_sdr.phy.payload import Payload
+from oac_sdr.phy.sync import find_burst
+
+FRAME = Frame()
+OFDM = Ofdm(FRAME)
+PILOT = sequences.pilot(FRAME, 7)
+
+frames = st.builds(
+    lambda size, share, symbols: Frame(
+        fft_size=size,
+        cyclic_prefix=size // 4,
+        subcarriers=max(8, 2 * int(share * size)),
+        data_symbols=symbols,
+    ),
+    st.sampled_from([32, 48, 64, 256]),
+    st.floats(0.1, 0.39),
+    st.integers(1, 9),
+)
+
+
+def channels(rng, count):
+    return complex_normal(rng, (count, 4), 0.25) @ OFDM.delay(np.arange(4) - 1.5)
+
+
+@given(frames, st.integers(0, 10**9), st.floats(-1, 1))
+def test_values_survive_any_frame_and_any_delay_within_the_prefix(frame, number, share):
+    ofdm, payload = Ofdm(frame), Payload(Layout(frame, 1e6))
+    values = complex_normal(np.random.default_rng(0), (frame.subcarriers * frame.data_symbols,))
+    delay = int(share * (frame.cyclic_prefix // 2))
+    heard = ofdm.demodulate(np.roll(ofdm.modulate(payload.place(values, number)), delay))
+    np.testing.assert_allclose(
+        payload.extract(heard / ofdm.delay(delay), number), values, atol=1e-4
+    )
+
+
+def test_modulation_is_a_sum_of_tones_of_unit_power():
+    tones = np.exp(2j * np.pi * np.arange(-16, 64)[:, None] * OFDM.freq) / np.sqrt(48)
+    np.testing.assert_allclose(OFDM.modulate(PILOT), (PILOT @ tones.T).ravel(), atol=1e-5)
+
+
+def test_scrambling_keeps_constant_data_from_becoming_an_impulse():
+    ones = np.ones((12, 48), np.complex64)
+    assert peak_of(OFDM.modulate(ones)) > 6
+    assert peak_of(OFDM.modulate(Payload(Layout(FRAME, 1e6)).place(ones, 0))) < 3
+
+
+def test_a_pilot_is_found_and_another_frames_is_not():
+    window = complex_normal(np.random.default_rng(0), (900,), 0.5)
+    window[123:443] += OFDM.modulate(PILOT)
+    assert find_burst(window, OFDM.modulate(PILOT), PILOT.size).offset_ticks == 123
+    other = sequences.pilot(FRAME, 107)
+    assert find_burst(window, OFDM.modulate(other), other.size) is None
+    assert estimate_channel(OFDM.demodulate(window[123:443]), PILOT).detected
+    assert not estimate_channel(OFDM.demodulate(window[123:443]), other).detected
+
+
+def test_smoothing_removes_most_of_the_noise():
+    rng = np.random.default_rng(0)
+    true = channels(rng, 200)
+    raw = true + complex_normal(rng, true.shape, 1e-3)
+    smoother = Smoother(OFDM.freq, Smoother.best_width(OFDM.freq, raw, 1e-3, 8), 1e3)
+    assert mean_power(smoother(raw) - true) < 0.2e-3
+    assert mean_delay(raw * OFDM.delay(2.5), OFDM.freq) == pytest.approx(2.5, abs=0.15)
+
+
+@given(st.floats(-6, 6), st.floats(-np.pi, np.pi), st.integers(0, 1000))
+def test_calibration_finds_the_hardwares_ratio_through_any_fading(delay, angle, seed):
+    ratio = 1.3 * np.exp(1j * angle) * OFDM.delay(delay)
+    downlink = channels(np.random.default_rng(seed), 1)[0]
+    reply = downlink * reply_precoder(ratio * downlink, 2.0)
+    fit = fit_calibration(reply, downlink, OFDM.freq, 2.0, np.arange(-8, 8, 0.25))
+    np.testing.assert_allclose(fit.response(OFDM.freq), ratio, atol=1e-4)
+    assert fit.error < 1e-8

@@ -1,0 +1,86 @@
+"""Ways to run an experiment in a test. A double underscore in a keyword stands for a dot."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from oac_sdr.config.load import Override
+from oac_sdr.control.controller import Controller
+from oac_sdr.control.direct import DirectFleet
+from oac_sdr.control.run import prepare
+from oac_sdr.results.summary import summarize, tabulate
+
+ROOT = Path(__file__).parent.parent
+OAC = [sys.executable, "-m", "oac_sdr"]
+
+
+def job_for(**keys):
+    return prepare(None, [Override(k.replace("__", "."), v, k) for k, v in keys.items()])
+
+
+def settings_for(**keys):
+    return job_for(**keys).settings
+
+
+class Direct:
+    """A run on the direct fleet, which a test shows to equal the flowgraphs bit for bit."""
+
+    def __init__(self, meddle=None, **keys):
+        job = job_for(**keys)
+        self.fleet = DirectFleet(job.settings, job.catalog)
+        self.controller = Controller(job.settings, self.fleet, job.catalog)
+        self.scored = []
+        for scored in self.controller.aggregate(job.source):
+            self.scored.append(scored)
+            if meddle:
+                meddle(self, scored.record)
+        self.records = [scored.record for scored in self.scored]
+        self.table = tabulate(self.records)
+        self.summary = summarize(self.table)
+
+    @property
+    def excess_db(self):
+        return 10 * np.log10(self.summary.mse / self.summary.mse_theory)
+
+    @property
+    def clipped_samples(self):
+        return sum(front.clipped_samples for front in self.fleet.medium.front_ends)
+
+
+def oac(*arguments, status=0, program=OAC, **options):
+    """Run the command with --json, and return its figures and its standard error."""
+    words = [*program, *map(str, arguments), "--json"]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=400, **options)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return json.loads(done.stdout or "{}"), done.stderr
+
+
+def start(*arguments, prefix=()):
+    words = [*prefix, *OAC, *map(str, arguments)]
+    return psutil.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_until(condition, timeout_s=90):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return result
+
+
+def rounds_in(folder):
+    path = Path(folder, "rounds.jsonl")
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -1,0 +1,56 @@
+"""The package as users install it, outside the checkout."""
+
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT, oac
+
+pytestmark = pytest.mark.xdist_group("install")
+
+
+def pip(python, *arguments):
+    words = [python, "-m", "pip", "-q", *map(str, arguments)]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    pip(sys.executable, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
+    (built,) = folder.glob("*-py3-none-any.whl")
+    return built
+
+
+def new_venv(sees_gnuradio, *packages):
+    venv.create("env", system_site_packages=sees_gnuradio, symlinks=True)
+    python = Path("env/bin/python").absolute()
+    pip(sys.executable, "--python", python, "install", "--no-compile", *packages)
+    return python
+
+
+def test_a_wheel_and_a_git_url_run_beside_gnu_radio(wheel):
+    python = new_venv(True, wheel)
+    program = [python.with_name("oac")]
+    assert oac("run", "--rounds", 3, program=program)[0]["rounds_ok"] == 3
+    pip(python, "install", "--no-deps", "--force-reinstall", f"git+file://{ROOT}")
+    assert oac("run", "--rounds", 3, program=program)[0]["rounds_ok"] == 3
+
+
+def test_numpy_2_without_gnu_radio(wheel):
+    python = new_venv(False, wheel, "numpy>=2")
+    program = [python.with_name("oac")]
+    assert oac("solve", program=program)[0]["mse"] == pytest.approx(2.77454977806)
+    errors = oac("run", program=program, status=1)[1]
+    assert "apt-get install" in errors and "--system-site-packages" in errors
+
+    # Let this venv see GNU Radio, which was built for another NumPy.
+    settings = Path("env/pyvenv.cfg")
+    settings.write_text(settings.read_text().replace("packages = false", "packages = true"))
+    ask = [sys.executable, "-c", "import numpy; print(numpy.__version__)"]
+    if (built_for := subprocess.check_output(ask, text=True).strip()) < "2":
+        assert f"numpy=={built_for}" in oac("run", program=program, status=1)[1]
