@@ -54,7 +54,7 @@ def parse_csv(
 
 def _rows(text: str, separator: str, name: str) -> Iterator[_Row]:
     if separator == " ":
-        text = re.sub(r"(?m) +$", "", text)
+        text = re.sub(r"(?m)^ *#.*| +$", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:

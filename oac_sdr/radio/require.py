@@ -1,7 +1,9 @@
 """Saying how to get GNU Radio, when it is missing or does not import."""
 
+import contextlib
 import importlib
 import importlib.util
+import io
 import shutil
 import subprocess
 import sys
@@ -19,7 +21,8 @@ def require_gnuradio(really_import: bool = True) -> None:
         raise RunError(_not_found())
     if really_import:
         try:
-            importlib.import_module("gnuradio.gr")
+            with contextlib.redirect_stderr(io.StringIO()):  # NumPy prints a traceback of its own
+                importlib.import_module("gnuradio.gr")
         except (ImportError, AttributeError) as error:
             raise RunError(_broken(error)) from None
 

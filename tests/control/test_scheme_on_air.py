@@ -67,9 +67,9 @@ def test_lab_is_worse_without_the_timing_advance():
 
 
 def test_a_calibration_in_a_fade_is_repeated():
-    run = Direct(air__taps=1, air__snr=15, recalibrate=10, rounds=400)
+    run = Direct(air__taps=1, air__snr=15, recalibrate=30, rounds=900)
     in_turn = 4 * run.summary.calibrations
-    assert np.ptp(run.table["frame"]) + 1 + 4 > 400 + in_turn
+    assert np.ptp(run.table["frame"]) + 1 + 4 > 900 + in_turn
     assert run.summary.rounds_failed == 0 and run.excess_db < 2
 
 
@@ -91,7 +91,7 @@ def test_too_many_devices_for_the_oscillators_are_refused():
 
 
 def test_a_link_that_cannot_work_is_named_with_the_fix():
-    with pytest.raises(RunError, match="cannot find the downlink.*tx_gain"):
+    with pytest.raises(RunError, match=r"cannot find the downlink.*tx_gain"):
         Direct(air__snr=-25)
     with pytest.raises(RunError, match=r"raise its tx_gain .* by at least \d+ dB"):
         Direct(power=1e7)
