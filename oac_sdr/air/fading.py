@@ -17,11 +17,13 @@ class Fading:
         self._shape = (len(testbed.devices), testbed.access_point.antennas, air.taps)
         profile = 10 ** (-air.tap_decay_db * np.arange(air.taps) / 10)
         self._amplitudes = np.sqrt(profile / profile.sum()).astype(np.float32)
+        #: What to add to a tick of the access point's clock to get the time on its schedule.
+        self.origin_ticks = 0
         self._drawn: tuple[int, ComplexArray] | None = None
 
     def taps(self, tick: float) -> ComplexArray:
         """The taps at this tick of the access point's clock, shape (device, antenna, tap)."""
-        block = int(tick // self._round_ticks)
+        block = (int(tick) + self.origin_ticks) // self._round_ticks
         if self._drawn is None or self._drawn[0] != block:
             rng = stream(self._seed, "fading", block)
             self._drawn = block, complex_normal(rng, self._shape) * self._amplitudes

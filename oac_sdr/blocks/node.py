@@ -35,8 +35,7 @@ class ProtocolSink(SampleBlock):
     def on_wake(self, _: Any) -> None:
         if session := self.session:
             with session.guard():
-                while session.plans:
-                    session.runner.submit(session.plans.popleft())
+                session.begin_plans()
 
     def on_event(self, message: Any) -> None:
         if session := self.session:
@@ -51,9 +50,16 @@ class ProtocolSink(SampleBlock):
                     if (at := tag.offset - self.gateway.nitems_read(0)) > done:
                         session.cutter.feed([channel[done:at] for channel in inputs])
                     done = at
-                    session.cutter.anchor(tags.tick_of(tag.value, session.rate_hz))
+                    tick = tags.tick_of(tag.value, session.rate_hz)
+                    # gr-uhd tags again without a gap only after a retune or a stream command.
+                    if tick == session.cutter.tick and self._has_freq_tag(at):
+                        session.void_calibration()
+                    session.cutter.anchor(tick)
                 session.cutter.feed([channel[done:] for channel in inputs])
         return count
+
+    def _has_freq_tag(self, at: int) -> bool:
+        return bool(self.gateway.get_tags_in_window(0, at, at + 1, tags.RX_FREQ))
 
 
 class BurstSource(SampleBlock):

@@ -5,59 +5,93 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.capture import WindowCutter
 from oac_sdr.blocks.ledger import BurstLedger
-from oac_sdr.config.testbed import Radio
+from oac_sdr.faults import Fault
 from oac_sdr.node.program import Burst, Listen, Program, Runner
-from oac_sdr.node.schedule import Plan, Report
+from oac_sdr.node.schedule import Plan, Report, Setup
+from oac_sdr.phy.phase_noise import WienerPhase
 
 #: How long a report waits for the sink to confirm its bursts.
 _CONFIRMATION_S = 2.0
 
+#: Bursts leave in order, so one that lies further ahead would block the rest, and the shutdown.
+_FURTHEST_AHEAD_S = 2
+
+
+class RadioSide(Protocol):
+    """The part of `radio.interface.Radio` that a session uses."""
+
+    padding_ticks: int
+
+    def announce(self, window: Listen, bursts: int) -> None: ...
+
+    def now(self) -> int: ...
+
 
 class NodeSession:
-    """All that a `NodeBlock` keeps for one run."""
+    """All that a `NodeBlock` keeps for one run. `notify` is called when a report may be ready."""
 
     def __init__(
-        self,
-        program: Program,
-        radio: Radio,
-        antennas: int,
-        announce: Callable[[Listen, int], None],
-        notify: Callable[[], None],
+        self, program: Program, setup: Setup, radio: RadioSide, notify: Callable[[], None]
     ) -> None:
-        """
-        Args:
-            program: The device's or the access point's protocol.
-            radio: The radio's settings.
-            antennas: The number of channels.
-            announce: Told of each window, and of how many bursts came before it.
-            notify: Called when `take_reports` may have something.
-        """
-        self.rate_hz = round(radio.sample_rate_hz)
-        self.runner = Runner(program, self, radio.clips)
-        self.cutter = WindowCutter(antennas, self.runner.deliver)
+        self.rate_hz = round(setup.radio.sample_rate_hz)
+        self.cutter = WindowCutter(setup.antennas, self._deliver)
         self.plans: deque[Plan] = deque()
         self.transmit: Callable[[Burst], None] = lambda _: None
-        self._announce, self._notify = announce, notify
+        self._runner = Runner(program, self, setup.radio.clips)
+        self._radio, self._notify = radio, notify
+        self._window = Listen(0, 0)
         self._burst_count = 0
         self._lock = threading.Lock()
-        self._ledger = BurstLedger(antennas)
+        self._ledger = BurstLedger(setup.antennas)
         self._reports: deque[tuple[Report, int, float]] = deque()
         self._error: Exception | None = None
+        self._void_until_plan: float = -1
+        self._oscillator = None
+        if setup.emulated_beta:
+            rng = np.random.default_rng(setup.emulation_seed)
+            self._oscillator = WienerPhase(setup.emulated_beta, setup.layout.round_ticks, rng)
+
+    def begin_plans(self) -> None:
+        while self.plans:
+            plan = self.plans.popleft()
+            if plan.slots and plan.slots[0].kind == "lock":  # bring-up begins anew
+                self._void_until_plan = min(self._void_until_plan, plan.number)
+            self._runner.submit(plan)
 
     def send(self, burst: Burst) -> None:
+        samples, pad, heard_until = burst.samples, self._radio.padding_ticks, self.cutter.tick
+        start_tick = burst.start_tick - pad
+        early = (
+            heard_until is not None and start_tick > heard_until + _FURTHEST_AHEAD_S * self.rate_hz
+        )
         with self._lock:
-            self._ledger.add(burst.frame, burst.start_tick)
+            self._ledger.add(burst.frame, start_tick, Fault.EARLY_BURST if early else None)
+        if early:
+            return
+        if self._oscillator:
+            samples = samples * self._oscillator.carrier(burst.start_tick, samples.shape[1])
+        if pad:
+            zeros = np.zeros((len(samples), pad), np.complex64)
+            samples = np.concatenate([zeros, samples, zeros], axis=1)
         self._burst_count += 1
-        self.transmit(burst)
+        self.transmit(Burst(start_tick, samples, burst.frame))
 
     def listen(self, window: Listen) -> None:
         if window.length:
+            self._window = window
             self.cutter.expect(window)
-        self._announce(window, self._burst_count)
+        self._radio.announce(window, self._burst_count)
+
+    def now(self) -> int:
+        return self._radio.now()
 
     def finish(self, report: Report) -> None:
         end_frame = report.outcomes[-1].frame + 1 if report.outcomes else 0
@@ -70,6 +104,15 @@ class NodeSession:
             self._ledger.note(event)
         if self._reports:
             self._notify()
+
+    def void_calibration(self) -> None:
+        """The radio's phases have changed: nothing counts until the node is brought up again."""
+        self._void_until_plan = np.inf
+
+    def vouch_for(self, report: Report) -> Report:
+        if report.plan >= self._void_until_plan:
+            return report
+        return report.with_faults({outcome.frame: Fault.RETUNED for outcome in report.outcomes})
 
     @contextlib.contextmanager
     def guard(self) -> Iterator[None]:
@@ -93,3 +136,9 @@ class NodeSession:
                 self._reports.popleft()
                 ready.append(report.with_faults(self._ledger.close(end_frame)))
         return ready
+
+    def _deliver(self, capture: ComplexArray | Fault) -> None:
+        if self._oscillator and not isinstance(capture, Fault):
+            window = self._window
+            capture = capture * self._oscillator.carrier(window.start_tick, window.length).conj()
+        self._runner.deliver(capture)

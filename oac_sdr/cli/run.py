@@ -29,6 +29,12 @@ def experiment_options(function: Callable[..., Output]) -> Callable[..., Output]
     function = click.option(
         "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override any key."
     )(function)
+    function = click.option(
+        "--virtual",
+        is_flag=True,
+        default=None,
+        help="Put a virtual USRP in place of each real one.",
+    )(function)
     for name, metavar, text in reversed(_FLAGS):
         function = click.option(f"--{name}", metavar=metavar, help=text)(function)
     return click.argument("experiment", required=False, type=click.Path(path_type=Path))(function)

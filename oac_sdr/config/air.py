@@ -1,9 +1,25 @@
 """The simulated air. This section is the simulator's alone, and never reaches a node."""
 
+from typing import Annotated, Literal
+
 from pydantic import Field
 
-from oac_sdr.config.section import Section
+from oac_sdr.config.section import AnyCase, Section
 from oac_sdr.config.units import Decibels, Seconds
+
+
+class InjectedFault(Section):
+    """Something that goes wrong in a virtual USRP when it is given its n-th burst."""
+
+    node: str
+    kind: Annotated[
+        Literal[
+            "late_burst", "underflow", "overflow", "lost_lock", "pps_slip", "missed_pps",
+            "silent_stream", "gain_change",
+        ],
+        AnyCase,
+    ]  # fmt: skip
+    burst: int = Field(0, ge=0)
 
 
 class Air(Section):
@@ -12,3 +28,5 @@ class Air(Section):
     tap_decay_db: Decibels = Field(0, ge=0)
     delay_s: Seconds = Field(0, ge=0)
     gain_spread_db: Decibels = Field(1, ge=0, le=20)
+    speed: float = Field(0.1, ge=0.01, le=1)
+    faults: tuple[InjectedFault, ...] = ()

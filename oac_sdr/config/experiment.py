@@ -18,6 +18,7 @@ class Experiment(Section):
     version: Version = FORMAT_VERSION
     description: str = ""
     testbed: str = "lab"
+    virtual: bool = False
     devices: int | None = Field(None, ge=1, le=MAX_DEVICES)
     antennas: int | None = Field(None, ge=1, le=MAX_ANTENNAS)
     power: Ratio | None = Field(None, ge=1e-6, le=1e12)

@@ -40,6 +40,9 @@ class Layout:
 
     @property
     def gap_ticks(self) -> int:
+        """The gap to begin with. Unless the testbed fixes it, bring-up then shortens it."""
+        if self.frame.gap_s is None:
+            return max(self.longest_gap_ticks, self.shortest_gap_ticks)
         return round(self.frame.gap_s * self.sample_rate_hz)
 
     @property

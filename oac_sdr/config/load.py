@@ -8,6 +8,7 @@ from pathlib import Path
 from oac_sdr.config.document import Document, normal_key, parse_yaml, read_document
 from oac_sdr.config.experiment import Experiment
 from oac_sdr.config.explain import keys_of, locate, validate
+from oac_sdr.config.radio import VIRTUAL_TYPE
 from oac_sdr.config.section import ConflictError, KeyPath
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import Testbed
@@ -114,7 +115,7 @@ def _is_experiment_key(override: Override) -> bool:
 
 
 def _fit_to_experiment(bench: Document, experiment: Experiment, plan: Document) -> None:
-    """Give the testbed the experiment's number of devices, antennas and β."""
+    """Give the testbed the experiment's K, M and β, and its virtual radios if it wants them."""
     testbed = validate(Testbed, bench, "a testbed")
     listed = bench.keys["devices"] if isinstance(bench.keys["devices"], list) else []
     count = experiment.devices or len(testbed.devices)
@@ -122,5 +123,13 @@ def _fit_to_experiment(bench: Document, experiment: Experiment, plan: Document) 
     bench.keys["devices"] = [copy.deepcopy(keys or {}) for keys in listed[:count]] + extra
     if experiment.antennas is not None:
         bench.set(("access_point", "antennas"), experiment.antennas, plan.place_of(("antennas",)))
-    if experiment.beta is not None:
+    if experiment.beta is not None and not testbed.on_usrps:
         bench.set(("clock", "beta"), experiment.beta, plan.place_of(("beta",)))
+    if experiment.virtual:
+        if not testbed.on_usrps:
+            raise InputError(
+                f"{plan.place_of(('virtual',))}: {bench.name} has no USRPs to stand in for; "
+                "use --testbed virtual-usrp, or a hardware testbed"
+            )
+        for node in (("access_point",), *(("devices", index) for index in range(count))):
+            bench.set((*node, "args"), VIRTUAL_TYPE, plan.place_of(("virtual",)))

@@ -6,7 +6,9 @@ from functools import cached_property
 from oac_sdr.config.experiment import Experiment
 from oac_sdr.config.layout import Layout
 from oac_sdr.config.section import ConflictError
-from oac_sdr.config.testbed import Testbed
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
+from oac_sdr.config.usrps import MODELS
+from oac_sdr.errors import suggest
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,52 @@ class Settings:
     def assumed_betas(self) -> list[float]:
         """The β that the solver takes each device to have."""
         assumed = self.experiment.assumed_beta
-        return [self.testbed.clock.beta if assumed is None else assumed] * self.devices
+        beta = self.testbed.clock.beta + self.emulated_beta
+        return [beta if assumed is None else assumed] * self.devices
+
+    @property
+    def emulated_beta(self) -> float:
+        """On USRPs, the experiment's β is added in software to the oscillators' own."""
+        return (self.experiment.beta or 0.0) if self.testbed.on_usrps else 0.0
 
     def check(self) -> None:
         """Refuse what cannot work, before anything starts."""
         self.layout.check()
+        self._check_radios()
+        self._check_air()
+
+    def _check_radios(self) -> None:
+        testbed, lead = self.testbed, self.testbed.radio_of(ACCESS_POINT)
+        owners: dict[str | None, str] = {}
+        for node in testbed.nodes:
+            radio, name, own = testbed.radio_of(node), testbed.node(node).name, testbed.key_of(node)
+            problems = list(radio.problems(testbed.antennas_of(node))) if radio.is_usrp else []
+            if radio.args and not radio.is_usrp:
+                problems.append(("args", f"args need a model, one of {', '.join(MODELS)}"))
+            if radio.is_usrp != lead.is_usrp or radio.is_virtual != lead.is_virtual:
+                problems.append(("args", "simulated, virtual and real radios cannot share an air"))
+            if (
+                radio.is_usrp
+                and not radio.is_virtual
+                and owners.setdefault(radio.args, name) != name
+            ):
+                problems.append(("args", f"{owners[radio.args]} has the same args; give its own"))
+            for key in ("clock_source", "time_source"):
+                if radio.is_usrp and getattr(radio, key) in ("internal", "none"):
+                    problems.append((key, f"on a shared clock, {key} must come from outside"))
+            for key, problem in problems:
+                raise ConflictError(
+                    f"{name}: {problem}", f"{own}.{key}", f"radio.{key}", own, "radio"
+                )
+
+    def _check_air(self) -> None:
+        names = [self.testbed.node(node).name for node in self.testbed.nodes]
+        for index, fault in enumerate(self.testbed.air.faults):
+            if not self.testbed.is_virtual:
+                raise ConflictError("faults can be injected only in virtual USRPs", "air.faults")
+            if fault.node not in names:
+                message = f'no node is named "{fault.node}"; {suggest(fault.node, names)}'
+                raise ConflictError(message, f"air.faults.{index}.node", "air.faults")
         air, frame = self.testbed.air, self.testbed.frame
         if air.taps > frame.cyclic_prefix // 2:
             raise ConflictError(

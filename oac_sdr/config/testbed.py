@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from oac_sdr.config.air import Air
+from oac_sdr.config.radio import OwnSettings, Radio
 from oac_sdr.config.section import FORMAT_VERSION, AnyCase, ConflictError, Section, Version
-from oac_sdr.config.units import Decibels, Hertz, Ratio, Seconds
+from oac_sdr.config.units import Ratio, Seconds
 
 #: Devices are nodes 0 to K-1. The access point is -1, the last row of any array of nodes.
 ACCESS_POINT = -1
@@ -17,23 +18,7 @@ MAX_ANTENNAS = 64
 Name = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
 
-class Radio(Section):
-    """What all the radios have in common."""
-
-    center_freq_hz: Hertz
-    sample_rate_hz: Hertz = Field(1e6, ge=1e4, le=1e9)
-    backoff_db: Decibels = Field(30, ge=12, le=80)
-    clips: bool = True
-
-    @field_validator("center_freq_hz")
-    @classmethod
-    def _is_radio_frequency(cls, freq_hz: float) -> float:
-        if not 1e6 <= freq_hz <= 1e12:
-            raise ValueError(f"{freq_hz:g} Hz is no radio frequency; give the unit, as in 915 MHz")
-        return freq_hz
-
-
-class Node(Section):
+class Node(OwnSettings):
     """One radio and its host."""
 
     name: Name
@@ -59,7 +44,7 @@ class Frame(Section):
     """The waveform. Lengths without a unit are in samples."""
 
     round_s: Seconds = Field(0.01, gt=0, le=0.1)
-    gap_s: Seconds = Field(0.002, gt=0)
+    gap_s: Seconds | None = Field(None, gt=0)
     guard: int = Field(200, ge=150, le=100_000)
     fft_size: int = Field(64, ge=16, le=1024)
     cyclic_prefix: int = Field(16, ge=4)
@@ -142,6 +127,20 @@ class Testbed(Section):
 
     def node(self, index: int) -> Node:
         return self.access_point if index == ACCESS_POINT else self.devices[index]
+
+    def radio_of(self, index: int) -> Radio:
+        return self.radio.with_own(self.node(index))
+
+    @property
+    def on_usrps(self) -> bool:
+        return self.radio_of(ACCESS_POINT).is_usrp
+
+    @property
+    def is_virtual(self) -> bool:
+        return self.radio_of(ACCESS_POINT).is_virtual
+
+    def key_of(self, index: int) -> str:
+        return "access_point" if index == ACCESS_POINT else f"devices.{index}"
 
     def antennas_of(self, index: int) -> int:
         return self.access_point.antennas if index == ACCESS_POINT else 1

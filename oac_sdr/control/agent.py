@@ -13,6 +13,7 @@ from oac_sdr.errors import OacError, RunError
 from oac_sdr.node.roles import program_for
 from oac_sdr.radio.airlink import AirLink
 from oac_sdr.radio.flowgraph import NodeFlowgraph
+from oac_sdr.radio.interface import Radio
 from oac_sdr.radio.simulated import SimulatedRadio
 from oac_sdr.theory.catalog import Catalog
 from oac_sdr.wire import decode
@@ -64,13 +65,14 @@ class Agent:
         while True:
             self._poller.poll(int(messages.HEARTBEAT_S * 500))
             self._bell.clear()
-            for raw, *_ in sockets.waiting_messages(self._socket):
+            arrived = sockets.waiting_messages(self._socket)
+            for raw, *_ in arrived:
                 envelope = decode(raw, messages.ENVELOPE)
                 if self._channel.accept(envelope):
                     if isinstance(envelope.body, Goodbye):
                         return envelope.body.reason
                     self._handle(envelope.body)
-            if self._channel.silent_s > timeout_s:
+            if not arrived and self._channel.silent_s > timeout_s:
                 raise RunError(f"the controller has been silent for {timeout_s:g} s")
             for report in self._graph.take_reports() if self._graph else ():
                 self._send(messages.Executed(report=report))
@@ -81,9 +83,18 @@ class Agent:
         match body, self._graph:
             case Configure() as order, None:
                 self._graph = self._open(order)
-                self._send(messages.ClockReading(now_tick=self._graph.radio.now()))
-            case messages.ReadClock(), NodeFlowgraph() as graph:
-                self._send(messages.ClockReading(now_tick=graph.radio.now()))
+                self._send_clock(self._graph.radio)
+            case messages.ReadClock(), NodeFlowgraph(radio=radio):
+                self._send_clock(radio)
+            case messages.AwaitEdge(), NodeFlowgraph(radio=radio):
+                radio.await_edge()
+                self._send_clock(radio)
+            case messages.SetTime(tick=tick), NodeFlowgraph(radio=radio):
+                radio.set_time_at_edge(tick)
+                self._send_clock(radio)
+            case messages.StartStream(), NodeFlowgraph(radio=radio):
+                radio.start_stream()
+                self._send_clock(radio)
             case messages.Execute(plan=plan), NodeFlowgraph() as graph:
                 graph.submit(plan)
             case messages.Heartbeat(), _:
@@ -93,10 +104,24 @@ class Agent:
 
     def _open(self, order: Configure) -> NodeFlowgraph:
         setup = order.setup
-        down, up = sockets.connect(order.air), sockets.connect(order.air)
-        link = AirLink(down, up, setup.node, order.ticket)
-        radio = SimulatedRadio(link, setup.radio, setup.antennas)
-        return NodeFlowgraph(setup, program_for(setup, self._catalog), radio, self._bell.ring)
+        program = program_for(setup, self._catalog)
+        radio: Radio
+        if setup.radio.is_usrp:
+            from oac_sdr.radio.usrp import open_usrp  # UHD starts threads, so not before a fork
+
+            radio = open_usrp(setup, order.air)
+        else:
+            down, up = sockets.connect(order.air), sockets.connect(order.air)
+            link = AirLink(down, up, setup.node, order.ticket)
+            radio = SimulatedRadio(link, setup.radio, setup.antennas)
+        return NodeFlowgraph(setup, program, radio, self._bell.ring)
+
+    def _send_clock(self, radio: Radio) -> None:
+        self._send(
+            messages.ClockReading(
+                now_tick=radio.now(), last_pps_tick=radio.last_pps(), freq_hz=radio.freq_hz
+            )
+        )
 
     def _send(self, body: Body) -> None:
         with contextlib.suppress(zmq.Again):  # the controller will notice the gap in the numbers

@@ -15,6 +15,7 @@ from oac_sdr.node.schedule import Kind, Report, Slot
 _LOCK_FRAMES = 16
 _RANGE_FRAMES = 3
 _ATTEMPTS = 4
+_SHORTEST_GAP_S = 1.5e-3
 _CALIBRATION_ATTEMPTS = 12
 
 Reports = dict[int, Report]
@@ -33,6 +34,7 @@ class BringUp:
         #: The access point's noise floor, and each device's mean uplink power gain.
         self.noise_power = 0.0
         self.gains = np.zeros(self._settings.devices)
+        self.turnarounds: dict[int, int] = {}
 
     def run(self, devices: Sequence[int]) -> None:
         downlink = _MORE_GAIN.format(sender="the access point", receiver="the device")
@@ -67,6 +69,7 @@ class BringUp:
 
     def _lock(self, devices: Sequence[int]) -> list[int]:
         reports = self._execute("lock", [devices] * _LOCK_FRAMES)
+        self._choose_gap(reports)
         return [device for device in devices if not reports[device].locked]
 
     def _range(self, devices: Sequence[int]) -> list[int]:
@@ -83,6 +86,7 @@ class BringUp:
         reports = self._execute("survey", [devices] * self._settings.testbed.link.survey_frames)
         self.noise_power = reports[ACCESS_POINT].noise_power or self.noise_power
         self._note_gains(devices, reports)
+        self._choose_gap(reports)
         return [d for d in devices if not (reports[d].locked and self.noise_power)]
 
     def _calibrate(self, devices: Sequence[int]) -> list[int]:
@@ -91,6 +95,27 @@ class BringUp:
         self._calendar.confirm(entries, reports)
         self._note_gains(devices, reports)
         return self._calendar.take_repeats()
+
+    def _choose_gap(self, reports: Reports) -> None:
+        """Leave the slowest host twice its turnaround. A longer gap only makes estimates stale."""
+        self.turnarounds |= {
+            n: r.turnaround_ticks for n, r in reports.items() if r.turnaround_ticks
+        }
+        layout = self._settings.layout
+        slowest = max(self.turnarounds, key=self.turnarounds.__getitem__, default=ACCESS_POINT)
+        turnaround = max(self.turnarounds.get(slowest, 0), 0)
+        wanted = max(2 * turnaround, self._settings.testbed.ticks(_SHORTEST_GAP_S))
+        if turnaround + layout.frame.guard > layout.gap_ticks:
+            per_ms = layout.sample_rate_hz / 1e3
+            fits = wanted <= layout.longest_gap_ticks
+            raise RunError(
+                f"the host of {self._settings.testbed.node(slowest).name} needs "
+                f"{turnaround / per_ms:.2g} ms to turn around, and the gap is "
+                f"{layout.gap_ticks / per_ms:g} ms; make frame.gap {wanted / per_ms:.2g} ms"
+                + ("" if fits else f" and frame.round {layout.round_ms_for(wanted):g} ms")
+            )
+        if layout.frame.gap_s is None:
+            self._dispatcher.gap_ticks = min(wanted + layout.shortest_gap_ticks, layout.gap_ticks)
 
     def _note_gains(self, devices: Sequence[int], reports: Reports) -> None:
         """A calibration turns the mean of many downlink pilots into the mean uplink gain."""

@@ -1,9 +1,11 @@
 """The controller. It hands out the schedule ahead of time, and scores the reports afterwards."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from oac_sdr.config.settings import Settings
+from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calendar import Calendar
 from oac_sdr.control.dispatch import Dispatcher
@@ -48,7 +50,7 @@ class Backlog:
 
 
 class Controller:
-    """Constructing one brings the testbed up."""
+    """Constructing one brings up the nodes that the fleet has admitted."""
 
     def __init__(self, settings: Settings, fleet: Fleet, catalog: Catalog) -> None:
         self._settings, self._fleet = settings, fleet
@@ -56,14 +58,22 @@ class Controller:
         self._dispatcher = Dispatcher(settings, fleet)
         self._devices = range(settings.devices)
         self._next_round = 0
-        precoder = catalog.precoder(settings.experiment.scheme, settings.experiment.method)
+        self._precoder = catalog.precoder(settings.experiment.scheme, settings.experiment.method)
 
-        fleet.admit()
-        measured = BringUp(self._dispatcher, self._calendar)
-        measured.run(self._devices)
-        self.budget: LinkBudget = plan_budget(settings, measured.noise_power, measured.gains)
-        self._dispatcher.budget = self.budget
-        self._planner = Planner(self._calendar, precoder, self.budget, measured.gains)
+        self._measured = BringUp(self._dispatcher, self._calendar)
+        self._disturbed: set[int] = set()
+        self._bring_up(self._devices)
+
+    def describe_link(self) -> dict[str, Any]:
+        """What bring-up measured and chose. Lists have one entry per device."""
+        per_ms = self._settings.layout.sample_rate_hz / 1e3
+        turnarounds = [self._measured.turnarounds.get(n, 0) for n in self._settings.testbed.nodes]
+        return self.budget.describe() | {
+            "advance_ticks": list(self._dispatcher.advances),
+            "gap_ms": self._dispatcher.gap_ticks / per_ms,
+            "turnaround_ms": [ticks / per_ms for ticks in turnarounds[:-1]],
+            "access_point_turnaround_ms": turnarounds[-1] / per_ms,
+        }
 
     def aggregate(self, source: Source) -> Iterator[Scored]:
         """Sum every block of the source over the air, and yield each round as it is scored."""
@@ -72,7 +82,13 @@ class Controller:
         flying: deque[tuple[int, Stretch]] = deque()
         scored: list[Scored] = []
         while True:
-            while len(flying) < _PLANS_AHEAD and (blocks := backlog.take(_ROUNDS_PER_PLAN)):
+            if self._disturbed and not flying:
+                self._bring_up(
+                    self._devices if ACCESS_POINT in self._disturbed else sorted(self._disturbed)
+                )
+            while len(flying) < _PLANS_AHEAD and not self._disturbed:
+                if not (blocks := backlog.take(_ROUNDS_PER_PLAN)):
+                    break
                 flying.append(self._dispatch(blocks))
             yield from scored
             if not flying:
@@ -80,6 +96,14 @@ class Controller:
             scored = self._collect(*flying.popleft())
             for each in scored:
                 backlog.note(each.record)
+
+    def _bring_up(self, devices: Sequence[int]) -> None:
+        measured = self._measured
+        measured.run(devices)
+        self._disturbed.clear()
+        self.budget: LinkBudget = plan_budget(self._settings, measured.noise_power, measured.gains)
+        self._dispatcher.budget = self.budget
+        self._planner = Planner(self._calendar, self._precoder, self.budget, measured.gains)
 
     def _dispatch(self, blocks: list[Block]) -> tuple[int, Stretch]:
         first_frame = self._dispatcher.first_frame()
@@ -90,4 +114,5 @@ class Controller:
     def _collect(self, plan: int, stretch: Stretch) -> list[Scored]:
         reports = self._fleet.collect(plan)
         self._calendar.confirm(stretch.entries, reports)
+        self._disturbed.update(node for node, report in reports.items() if report.needs_bring_up)
         return [score(planned, reports, self._calendar) for planned in stretch.rounds]

@@ -23,12 +23,17 @@ class _Port:
     node: int
     air: LockStep
     reports: defaultdict[int, dict[int, Report]]
+    heard_until: int = 0
 
     def send(self, burst: Burst) -> None:
         self.air.medium.transmit(self.node, burst.start_tick, burst.samples)
 
     def listen(self, window: Listen) -> None:
         self.air.request(Window(self.node, window.start_tick, window.length))
+        self.heard_until = window.start_tick + window.length
+
+    def now(self) -> int:
+        return self.heard_until
 
     def finish(self, report: Report) -> None:
         self.reports[report.plan][self.node] = report
@@ -37,17 +42,13 @@ class _Port:
 class DirectFleet:
     def __init__(self, settings: Settings, catalog: Catalog) -> None:
         self.medium = Medium(settings.testbed, settings.experiment.seed)
-        self._settings, self._catalog = settings, catalog
         self._air = LockStep(self.medium)
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
         self._runners: dict[int, Runner] = {}
-        self._start_tick = 0
-
-    def admit(self) -> None:
-        for node in self._settings.testbed.nodes:
-            setup = setup_for(self._settings, node)
+        for node in settings.testbed.nodes:
+            setup = setup_for(settings, node)
             port = _Port(node, self._air, self._reports)
-            self._runners[node] = Runner(program_for(setup, self._catalog), port, setup.radio.clips)
+            self._runners[node] = Runner(program_for(setup, catalog), port, setup.radio.clips)
             self._start_tick = self._air.attach(node)
 
     def earliest_tick(self) -> int:

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from oac_sdr.config.settings import Settings
+from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.node.schedule import Plan, Report, Setup
+from oac_sdr.seeds import derive_seed
 
 
 class Fleet(Protocol):
-    def admit(self) -> None:
-        """Wait for the nodes, and open their radios."""
-
     def earliest_tick(self) -> int:
         """The first network tick that a plan sent now is sure to be in time for."""
 
@@ -27,7 +26,9 @@ def setup_for(settings: Settings, node: int) -> Setup:
         node=node,
         name=testbed.node(node).name,
         antennas=testbed.antennas_of(node),
-        radio=testbed.radio,
+        radio=testbed.radio_of(node),
         frame=testbed.frame,
         calibrates=settings.experiment.calibration != "off",
+        emulated_beta=0 if node == ACCESS_POINT else settings.emulated_beta,
+        emulation_seed=derive_seed(settings.experiment.seed, "emulation", node),
     )

@@ -18,6 +18,9 @@ log = logging.getLogger(__name__)
 #: A node has only a few plans to answer at any time. More unread messages than this are a flood.
 _MOST_UNREAD = 16
 
+#: Opening a USRP can load an FPGA image, and gr-uhd holds the GIL meanwhile: no heartbeat comes.
+BUSY_S = 120.0
+
 
 @dataclass(eq=False)
 class Peer:
@@ -26,6 +29,7 @@ class Peer:
     node: int
     address: bytes
     channel: Channel = field(default_factory=Channel)
+    busy: bool = False
     room: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(_MOST_UNREAD))
 
 
@@ -69,8 +73,8 @@ class Hub:
             while self._outbox:
                 self._transmit(*self._outbox.popleft())
             for peer in list(self._peers.values()):
-                if peer.channel.silent_s > self._timeout_s:
-                    self._lose(peer, f"no heartbeat for {self._timeout_s:g} s")
+                if peer.channel.silent_s > (limit := BUSY_S if peer.busy else self._timeout_s):
+                    self._lose(peer, f"no heartbeat for {limit:g} s")
                 elif peer.channel.heartbeat_due:
                     self._transmit(peer, messages.Heartbeat())
         for peer in list(self._peers.values()):
@@ -111,6 +115,7 @@ class Hub:
         if isinstance(body, Goodbye):
             self._lose(peer, body.reason or "it was stopped")
         elif not isinstance(body, messages.Heartbeat):
+            peer.busy = False
             if not peer.room.acquire(blocking=False):
                 raise MessageError("it sent a flood of messages")
             self._events.put((peer, body))
@@ -123,5 +128,8 @@ class Hub:
     def _transmit(self, peer: Peer, body: Body) -> None:
         if self._peers.get(peer.address) is peer:
             self._router.send_multipart([peer.address, peer.channel.wrap(body)])
+            peer.busy |= isinstance(
+                body, messages.Configure | messages.AwaitEdge | messages.SetTime
+            )
             if isinstance(body, Goodbye):
                 del self._peers[peer.address]

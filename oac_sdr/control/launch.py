@@ -13,8 +13,9 @@ from oac_sdr.air.server import AirServer
 from oac_sdr.config.settings import Settings
 from oac_sdr.control.hub import Hub
 from oac_sdr.control.processes import NodeProcesses
-from oac_sdr.control.remote import RemoteFleet
+from oac_sdr.control.remote import AirService, RemoteFleet
 from oac_sdr.radio.require import require_gnuradio
+from oac_sdr.radio.virtual.process import VirtualUsrps
 
 _LOCAL_TIMEOUT_S = 20.0
 
@@ -30,11 +31,10 @@ def launch(settings: Settings) -> Iterator[RemoteFleet]:
         folder = Path(tempfile.mkdtemp(prefix="oac-"))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         endpoint = f"ipc://{folder}/control"
-        processes = NodeProcesses(list(nodes), endpoint, folder)
-        stack.callback(processes.close)
-        medium = Medium(testbed, settings.experiment.seed)
-        air = AirServer(medium, sockets.serve(f"ipc://{folder}/air"))
+        air = _open_air(settings, folder)
         stack.callback(air.close)
+        processes = NodeProcesses(testbed, endpoint, folder)
+        stack.callback(processes.close)
         hub = Hub(sockets.serve(endpoint), nodes, _LOCAL_TIMEOUT_S)
         stack.callback(hub.close)
 
@@ -42,7 +42,40 @@ def launch(settings: Settings) -> Iterator[RemoteFleet]:
             processes.check()
             air.check()
 
-        yield RemoteFleet(settings, hub, air, check)
+        fleet = RemoteFleet(settings, hub, air, check)
+        fleet.admit()
+        yield fleet
+
+
+class _RealAir:
+    """It needs nothing from the controller."""
+
+    endpoint = ""
+
+    def admit(self, node: int) -> str:
+        return ""
+
+    def drop(self, node: int) -> None:
+        pass
+
+    def check(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+class _VirtualAir(VirtualUsrps, _RealAir):
+    pass
+
+
+def _open_air(settings: Settings, folder: Path) -> AirService:
+    testbed, seed = settings.testbed, settings.experiment.seed
+    if testbed.is_virtual:
+        return _VirtualAir(testbed, seed, folder / "usrps")
+    if testbed.on_usrps:
+        return _RealAir()
+    return AirServer(Medium(testbed, seed), sockets.serve(f"ipc://{folder}/air"))
 
 
 def _allow_open_files(count: int) -> None:

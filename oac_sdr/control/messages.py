@@ -48,6 +48,27 @@ class ReadClock(Message):
 class ClockReading(Message):
     type: Literal["clock_reading"] = "clock_reading"
     now_tick: int
+    last_pps_tick: int
+    freq_hz: float
+
+
+class AwaitEdge(Message):
+    """Answer with a `ClockReading` just after the next PPS edge."""
+
+    type: Literal["await_edge"] = "await_edge"
+
+
+class SetTime(Message):
+    """Take this time at the next PPS edge, and answer with a `ClockReading` after it."""
+
+    type: Literal["set_time"] = "set_time"
+    tick: NonNegativeInt
+
+
+class StartStream(Message):
+    """Begin to receive, and answer with a `ClockReading`."""
+
+    type: Literal["start_stream"] = "start_stream"
 
 
 class Execute(Message):
@@ -74,6 +95,9 @@ Body: TypeAlias = (
     | Configure
     | ReadClock
     | ClockReading
+    | AwaitEdge
+    | SetTime
+    | StartStream
     | Execute
     | Executed
     | Goodbye

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from oac_sdr.config.testbed import Testbed
 from oac_sdr.errors import RunError
 
 #: Up to this many nodes have a process each. More share processes, to save memory.
@@ -18,12 +19,16 @@ _QUIET = {
     # The matrices are small, and one thread pool per node would fight over the cores.
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
+    # Faults are reported with their rounds, so UHD's banners and single letters are only noise.
+    "UHD_LOG_CONSOLE_LEVEL": "warning",
+    "UHD_LOG_FASTPATH_DISABLE": "1",
 }
 
 
 class NodeProcesses:
-    def __init__(self, names: list[str], endpoint: str, folder: Path) -> None:
-        """Start an agent for each name. `folder` is removed when they have all ended."""
+    def __init__(self, testbed: Testbed, endpoint: str, folder: Path) -> None:
+        """Start an agent for each node. `folder` is removed when they have all ended."""
+        names = [testbed.node(node).name for node in testbed.nodes]
         reader, writer = os.pipe()
         self._status = os.fdopen(reader)
         self._parent = subprocess.Popen(
@@ -31,13 +36,19 @@ class NodeProcesses:
             stdin=subprocess.PIPE,
             stdout=2,  # GNU Radio logs to standard output, which belongs to the result
             text=True,
-            env=os.environ | _QUIET,
+            env=_QUIET | dict(os.environ),
             pass_fds=[writer],
             start_new_session=True,  # Ctrl-C reaches the controller alone, which ends the rest
         )
         os.close(writer)
         groups = [names[first::MOST_PROCESSES] for first in range(min(len(names), MOST_PROCESSES))]
-        order = {"groups": groups, "endpoint": endpoint, "folder": str(folder), "status_fd": writer}
+        order: dict[str, object] = {
+            "groups": groups,
+            "endpoint": endpoint,
+            "folder": str(folder),
+            "status_fd": writer,
+        }
+        order |= {"lockstep": not testbed.on_usrps, "isolate": testbed.is_virtual}
         print(json.dumps(order), file=self._parent.stdin, flush=True)
 
     def check(self) -> None:

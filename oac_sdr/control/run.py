@@ -65,7 +65,7 @@ def execute(job: Job, out: Path | None, watch: Callable[[Round], None] = lambda 
     try:
         with launch(job.settings) as fleet:
             controller = Controller(job.settings, fleet, job.catalog)
-            writer.note_link(controller.budget.describe())
+            writer.note_link(controller.describe_link())
             for scored in controller.aggregate(job.source):
                 writer.append(scored)
                 watch(scored.record)

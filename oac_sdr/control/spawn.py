@@ -18,6 +18,7 @@ from typing import Any, NoReturn, TextIO
 
 from oac_sdr.errors import OacError
 from oac_sdr.radio.require import require_gnuradio
+from oac_sdr.radio.virtual.namespace import enter_loopback_namespace
 
 _JOIN_S = 120.0
 _GRACE_S = 1.5
@@ -27,6 +28,8 @@ def main() -> None:
     order = json.loads(sys.stdin.readline())
     with os.fdopen(order["status_fd"], "w", buffering=1) as status:
         try:
+            if order["isolate"]:
+                enter_loopback_namespace()
             require_gnuradio()
             _watch(_fork_nodes(order), status)
         except OacError as error:
@@ -38,8 +41,8 @@ def main() -> None:
 def _fork_nodes(order: dict[str, Any]) -> dict[int, list[str]]:
     import oac_sdr.control.agent  # noqa: F401
 
-    # In lock-step nothing is urgent, and a thread that is woken need not push its waker aside.
-    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    if order["lockstep"]:  # nothing is urgent, so a thread that wakes need not push its waker aside
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     gc.freeze()  # keeps the shared pages shared
     children = {}
     for names in order["groups"]:

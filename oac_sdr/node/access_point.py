@@ -8,7 +8,7 @@ import numpy as np
 from oac_sdr.arrays import ComplexArray, amplitude_of, mean_power, peak_of
 from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
-from oac_sdr.node.program import Burst, FrameError, Listen, Steps
+from oac_sdr.node.program import Burst, FrameError, Listen, Steps, Stopwatch
 from oac_sdr.node.schedule import Outcome, Plan, Ranging, Report, Setup, Slot
 from oac_sdr.phy import sequences
 from oac_sdr.phy.calibration import reply_precoder
@@ -29,6 +29,7 @@ class AccessPoint:
         self._decoder = Decoder(self._layout)
         self._nominal = amplitude_of(-setup.radio.backoff_db)
         self._weights = np.full((setup.antennas, 1), setup.antennas**-0.5, np.complex64)
+        self._stopwatch = Stopwatch()
         self._noise_powers: list[float] = []
         self._ranges: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
 
@@ -64,8 +65,9 @@ class AccessPoint:
         return self._burst(self._layout.pilot_tick(slot.frame), pilot, slot)
 
     def _measure_noise(self, slot: Slot, plan: Plan) -> Steps[None]:
-        samples = yield self._uplink_window(slot, plan, self._layout.uplink_symbols)
+        samples = yield (window := self._uplink_window(slot, plan, self._layout.uplink_symbols))
         self._noise_powers.append(mean_power(self._ofdm.demodulate(combine_evenly(samples))))
+        yield from self._stopwatch.lap(window.start_tick + window.length)
 
     def _range(self, slot: Slot, plan: Plan) -> Steps[None]:
         """Find how late a device's pilot arrives, and how strongly."""
@@ -125,5 +127,6 @@ class AccessPoint:
             plan=plan.number,
             outcomes=tuple(outcomes),
             noise_power=noise_power or None,
+            turnaround_ticks=self._stopwatch.take(),
             rangings=tuple(rangings),
         )

@@ -135,6 +135,7 @@ class Device:
         return Report(
             plan=plan.number,
             outcomes=tuple(outcomes),
+            turnaround_ticks=self._downlink.stopwatch.take(),
             locked=self._downlink.locked,
             downlink_gain=survey.gain if survey else None,
             uplink_gain=survey.gain * abs(calibration.gain) ** 2

@@ -7,7 +7,7 @@ from scipy import special
 
 from oac_sdr.arrays import ComplexArray, amplitude_of, power_of
 from oac_sdr.faults import Fault
-from oac_sdr.node.program import FrameError, Listen, Steps
+from oac_sdr.node.program import FrameError, Listen, Steps, Stopwatch
 from oac_sdr.node.schedule import Setup
 from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import sequences
@@ -41,6 +41,7 @@ class Downlink:
         self._layout, self._ofdm, self._timebase = setup.layout, ofdm, timebase
         self.nominal = amplitude_of(-setup.radio.backoff_db)
         self.locked = False
+        self.stopwatch = Stopwatch()
         self.survey: Survey | None = None
         self._heard: list[Estimate] = []
         self._smoothers: dict[float, Smoother] = {}
@@ -64,6 +65,8 @@ class Downlink:
 
     def gather(self, frame: int) -> Steps[None]:
         self._heard.append((yield from self.hear(frame, self.nominal)))
+        end_tick = self._layout.pilot_tick(frame) + self._layout.pilot_ticks
+        yield from self.stopwatch.lap(self._timebase.local(end_tick))
 
     def finish_lock(self) -> None:
         """Move from the strongest path of one pilot to the centre of all paths."""

@@ -34,6 +34,10 @@ class Listen:
     frame: int = 0
 
 
+class ReadClock:
+    """Asks for the tick that the radio's clock has reached, which runs ahead of the samples."""
+
+
 class FrameError(Exception):
     """This frame is lost. The node labels it, and goes on with the next."""
 
@@ -45,7 +49,22 @@ T = TypeVar("T")
 
 #: A piece of protocol that ends in a T. A `Listen` is answered with samples, shape (antenna,
 #: sample), or by raising `FrameError`.
-Steps: TypeAlias = Generator[Burst | Listen, Any, T]
+Steps: TypeAlias = Generator[Burst | Listen | ReadClock, Any, T]
+
+
+class Stopwatch:
+    """Measures the host's turnaround on the radio's own clock."""
+
+    def __init__(self) -> None:
+        self._lags: list[int] = []
+
+    def lap(self, window_end_tick: int) -> Steps[None]:
+        self._lags.append((yield ReadClock()) - window_end_tick)
+
+    def take(self) -> int:
+        """The lag that nine laps in ten stayed within, since the last call."""
+        lags, self._lags = sorted(self._lags), []
+        return lags[len(lags) * 9 // 10] if lags else 0
 
 
 class Program(Protocol):
@@ -58,6 +77,8 @@ class Port(Protocol):
     def send(self, burst: Burst) -> None: ...
 
     def listen(self, window: Listen) -> None: ...
+
+    def now(self) -> int: ...
 
     def finish(self, report: Report) -> None: ...
 
@@ -81,7 +102,7 @@ class Runner:
             capture = Fault.RX_CLIPPED if peak_of(capture) >= _RECEIVER_FULL_SCALE else capture
         self._resume(capture)
 
-    def _resume(self, answer: ComplexArray | Fault | None) -> None:
+    def _resume(self, answer: ComplexArray | Fault | int | None) -> None:
         while self._steps is not None or self._plans:
             steps = self._steps = self._steps or self._program.run(self._plans.popleft())
             try:
@@ -90,11 +111,14 @@ class Runner:
             except StopIteration as end:
                 self._steps = None
                 self._port.finish(end.value)
-            else:
-                if isinstance(step, Burst):
+                step = None
+            answer = None
+            match step:
+                case Burst():
                     self._port.send(step)
-                else:
+                case ReadClock():
+                    answer = self._port.now()
+                case Listen():
                     self._port.listen(step)
                     if step.length:
                         return
-            answer = None

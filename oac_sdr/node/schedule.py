@@ -6,7 +6,8 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from oac_sdr.config.layout import Layout
-from oac_sdr.config.testbed import ACCESS_POINT, MAX_ANTENNAS, MAX_DEVICES, Frame, Name, Radio
+from oac_sdr.config.radio import Radio
+from oac_sdr.config.testbed import ACCESS_POINT, MAX_ANTENNAS, MAX_DEVICES, Frame, Name
 from oac_sdr.faults import Fault
 from oac_sdr.wire import Message
 
@@ -23,6 +24,8 @@ class Setup(Message):
     radio: Radio
     frame: Frame
     calibrates: bool
+    emulated_beta: NonNegativeFloat = 0
+    emulation_seed: NonNegativeInt = 0
 
     @property
     def layout(self) -> Layout:
@@ -110,6 +113,7 @@ class Report(Message):
         noise_power: The noise floor per subcarrier, in full-scale units.
         downlink_gain: A device's mean downlink power gain.
         uplink_gain: Its mean uplink power gain, which a calibration gives it.
+        turnaround_ticks: How long after a window's end the host had dealt with it, 9 times in 10.
     """
 
     plan: NonNegativeInt
@@ -118,7 +122,12 @@ class Report(Message):
     noise_power: PositiveFloat | None = None
     downlink_gain: PositiveFloat | None = None
     uplink_gain: PositiveFloat | None = None
+    turnaround_ticks: int = 0
     rangings: tuple[Ranging, ...] = ()
+
+    @property
+    def needs_bring_up(self) -> bool:
+        return not self.locked or any(each.fault == Fault.RETUNED for each in self.outcomes)
 
     def outcome(self, frame: int) -> Outcome:
         """The outcome of a frame. Outcomes are in the order of their frames."""

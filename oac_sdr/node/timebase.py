@@ -13,11 +13,14 @@ class Timebase:
         #: How much later a downlink burst arrives, on this clock, than the schedule says.
         self.offset_ticks = 0
 
+    def local(self, tick: int) -> int:
+        return tick + self.offset_ticks
+
     def receive(self, tick: int, symbols: int, frame: int) -> Steps[ComplexArray]:
         length = symbols * self._ofdm.symbol_ticks
-        samples = yield Listen(tick + self.offset_ticks, length, frame)
+        samples = yield Listen(self.local(tick), length, frame)
         return self._ofdm.demodulate(samples[0])
 
     def prepare(self, tick: int, grid: ComplexArray) -> tuple[int, ComplexArray]:
         """The start on this clock, and the samples, of a burst for a network tick."""
-        return tick + self.offset_ticks, self._ofdm.modulate(grid)[None]
+        return self.local(tick), self._ofdm.modulate(grid)[None]

@@ -1,6 +1,7 @@
 """A node's flowgraph, the same on every radio: source, node block, sink."""
 
 import threading
+import time
 from collections.abc import Callable
 
 from gnuradio import gr
@@ -15,6 +16,8 @@ from oac_sdr.radio.interface import Radio
 # GNU Radio maps each buffer into a hole that it has just freed, which another start can take.
 _ALLOCATING = threading.Lock()
 
+_CHECK_S = 0.5
+
 
 class NodeFlowgraph:
     """Runs until `close`, and keeps its Python blocks alive, which GNU Radio does not."""
@@ -23,7 +26,8 @@ class NodeFlowgraph:
         self, setup: Setup, program: Program, radio: Radio, notify: Callable[[], None]
     ) -> None:
         self.radio = radio
-        self._session = NodeSession(program, setup.radio, setup.antennas, radio.announce, notify)
+        self._check_due = 0.0
+        self._session = NodeSession(program, setup, radio, notify)
         self._block = NodeBlock(setup.antennas)
         self._block.load(self._session)
         self._graph = gr.top_block("oac")
@@ -38,7 +42,13 @@ class NodeFlowgraph:
         self._block.submit(plan)
 
     def take_reports(self) -> list[Report]:
-        return self._session.take_reports()
+        """The finished reports. None is let out before the radio has been checked after it."""
+        reports = self._session.take_reports()
+        if reports or time.monotonic() > self._check_due:
+            self._check_due = time.monotonic() + _CHECK_S
+            if not self.radio.check(self._session.cutter.tick):
+                self._session.void_calibration()
+        return [self._session.vouch_for(report) for report in reports]
 
     def close(self) -> None:
         self._graph.stop()

@@ -9,12 +9,31 @@ class Radio(Protocol):
     #: GNU Radio blocks with one port per antenna, which speak gr-uhd's tags and events.
     source: Any
     sink: Any
+    #: The frequency that the radio really tuned to.
+    freq_hz: float
+    #: Zeros to send before and after each burst.
+    padding_ticks: int
 
     def announce(self, window: Listen, bursts: int) -> None:
         """The node listens to this window next, after this many bursts in all."""
 
     def now(self) -> int:
         """The tick on the radio's clock."""
+
+    def last_pps(self) -> int:
+        """The tick that the clock had at the last PPS edge."""
+
+    def await_edge(self) -> None:
+        """Return just after the next PPS edge."""
+
+    def set_time_at_edge(self, tick: int) -> None:
+        """Take this time at the next PPS edge, and return after it."""
+
+    def start_stream(self) -> None:
+        """Begin to receive. The flowgraph is running, and the time will not be set again."""
+
+    def check(self, stream_tick: int | None) -> bool:
+        """Raise an error if the radio is unfit. Return whether its tuning has held."""
 
     def interrupt(self) -> None:
         """Release any block that is waiting, so that the flowgraph can stop."""

@@ -12,7 +12,7 @@ from oac_sdr.arrays import ComplexArray
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.base import SampleBlock
 from oac_sdr.blocks.node import pour
-from oac_sdr.config.testbed import Radio
+from oac_sdr.config.radio import Radio
 from oac_sdr.node.program import Listen
 from oac_sdr.radio.airlink import AirLink
 from oac_sdr.wire import unpack_samples
@@ -84,8 +84,13 @@ class SimulatedSink(SampleBlock):
 
 
 class SimulatedRadio:
+    """Radios on a simulated PPS have counted the same time from the start, and never fail."""
+
+    padding_ticks = 0
+
     def __init__(self, link: AirLink, radio: Radio, antennas: int) -> None:
-        self._link = link
+        self._link, self._rate_hz = link, round(radio.sample_rate_hz)
+        self.freq_hz = radio.center_freq_hz
         self.source = SimulatedSource(link, radio, antennas)
         self.sink = SimulatedSink(link, radio, antennas)
 
@@ -94,6 +99,21 @@ class SimulatedRadio:
 
     def now(self) -> int:
         return self._link.now
+
+    def last_pps(self) -> int:
+        return self.now() // self._rate_hz * self._rate_hz
+
+    def await_edge(self) -> None:
+        pass
+
+    def set_time_at_edge(self, tick: int) -> None:
+        pass
+
+    def start_stream(self) -> None:
+        pass
+
+    def check(self, stream_tick: int | None) -> bool:
+        return True
 
     def interrupt(self) -> None:
         self._link.interrupt()

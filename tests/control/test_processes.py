@@ -47,7 +47,7 @@ def traffic_to_nodes(monkeypatch, redraw_from=None):
 
     def spy(channel, body):
         raw = wrap(channel, body)
-        if body.type not in ("heartbeat", "read_clock"):
+        if body.type in ("welcome", "configure", "execute"):
             sent.setdefault(channel, []).append(msgpack.unpackb(raw)[1]["body"])
         return raw
 

@@ -1,0 +1,104 @@
+"""A radio's settings, and their limits."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from oac_sdr.config.section import AnyCase, Section
+from oac_sdr.config.units import Decibels, Hertz
+from oac_sdr.config.usrps import MODELS
+
+VIRTUAL_TYPE = "type=oac_virtual"
+
+Word = Annotated[str, AnyCase, Field(max_length=32)]
+
+
+class OwnSettings(Section):
+    """The keys of `radio` that a node may also give for itself."""
+
+    model: Annotated[Literal["simulated", "b200", "b210", "n210", "x310"] | None, AnyCase] = None
+    args: str | None = Field(None, max_length=500)
+    subdev: str | None = Field(None, max_length=100)
+    rx_gain_db: Decibels | None = None
+    tx_gain_db: Decibels | None = None
+    clock_source: Word | None = None
+    time_source: Word | None = None
+    master_clock_hz: Hertz | None = Field(None, gt=0)
+
+
+class Radio(OwnSettings):
+    center_freq_hz: Hertz
+    sample_rate_hz: Hertz = Field(1e6, ge=1e4, le=1e9, multiple_of=1)
+    backoff_db: Decibels = Field(30, ge=12, le=80)
+    clips: bool = True
+
+    @field_validator("center_freq_hz")
+    @classmethod
+    def _is_radio_frequency(cls, freq_hz: float) -> float:
+        if not 1e6 <= freq_hz <= 1e12:
+            raise ValueError(f"{freq_hz:g} Hz is no radio frequency; give the unit, as in 915 MHz")
+        return freq_hz
+
+    @property
+    def is_usrp(self) -> bool:
+        return self.model in MODELS
+
+    @property
+    def is_virtual(self) -> bool:
+        return self.is_usrp and VIRTUAL_TYPE in (self.args or "").replace(" ", "").split(",")
+
+    def with_own(self, own: OwnSettings) -> "Radio":
+        given = {name: getattr(own, name) for name in OwnSettings.model_fields}
+        return self.model_copy(update={k: v for k, v in given.items() if v is not None})
+
+    def problems(self, channels: int) -> Iterator[tuple[str, str]]:
+        """Each key that this model of USRP cannot take, with the reason."""
+        usrp, name = MODELS[str(self.model)], str(self.model).upper()
+        if not self.args:
+            yield (
+                "args",
+                "a USRP needs args, such as serial=... or addr=..., to tell it from others",
+            )
+        if not self.clips:
+            yield "clips", "a USRP's converters do clip; remove this key"
+        if channels > usrp.channels:
+            yield "antennas", f"the {name} has at most {usrp.channels} channels; use fewer antennas"
+        low, high = usrp.freq_range_hz
+        if not low <= self.center_freq_hz <= high:
+            yield "center_freq", f"the {name} tunes from {low / 1e6:g} MHz to {high / 1e9:g} GHz"
+        for key, gain, most in (
+            ("rx_gain", self.rx_gain_db, usrp.most_rx_gain_db),
+            ("tx_gain", self.tx_gain_db, usrp.most_tx_gain_db),
+        ):
+            if gain is None or not 0 <= gain <= most:
+                yield key, f"the {name} needs a {key} from 0 to {most:g} dB; it has no default"
+        for key, source, sources in (
+            ("clock_source", self.clock_source, usrp.clock_sources),
+            ("time_source", self.time_source, usrp.time_sources),
+        ):
+            if source not in sources:
+                yield key, f"the {name} needs a {key}, one of {', '.join(sources)}"
+        yield from self._rate_problems(channels)
+
+    def _rate_problems(self, channels: int) -> Iterator[tuple[str, str]]:
+        usrp, name = MODELS[str(self.model)], str(self.model).upper()
+        master, rate = self.master_clock_hz, self.sample_rate_hz
+        low, high = usrp.master_clock_range_hz(channels)
+        if usrp.master_clocks_hz:
+            master = master or usrp.master_clocks_hz[0]
+            if master not in usrp.master_clocks_hz:
+                clocks = " or ".join(f"{clock / 1e6:g}" for clock in usrp.master_clocks_hz)
+                yield "master_clock", f"the {name}'s master clock is {clocks} MHz"
+        elif master and not low <= master <= high:
+            yield "master_clock", f"this {name}'s master clock is 5 to {high / 1e6:g} MHz"
+        elif not master and rate > high:
+            yield "sample_rate", f"this {name} samples at up to {high / 1e6:g} MS/s"
+        if master:
+            nearest = master / min(max(round(master / rate), 1), usrp.most_decimation)
+            if nearest != rate:
+                yield (
+                    "sample_rate",
+                    f"the {name} divides its master clock of {master / 1e6:g} MHz by a whole "
+                    f"number up to {usrp.most_decimation}; try {nearest / 1e6:.8g} MS/s",
+                )

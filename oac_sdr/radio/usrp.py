@@ -1,0 +1,124 @@
+"""A USRP, through gr-uhd's own source and sink."""
+
+import time
+from typing import Any
+
+from gnuradio import uhd
+
+from oac_sdr.blocks import tags
+from oac_sdr.config.radio import Radio
+from oac_sdr.errors import RunError
+from oac_sdr.node.program import Listen
+from oac_sdr.node.schedule import Setup
+from oac_sdr.radio.tuning import await_locks, read_tuning, tune, unlocked_sensor
+
+_STREAM_DELAY_S = 0.02
+_LONGEST_EDGE_WAIT_S = 110.0
+
+
+def open_usrp(setup: Setup, virtual_socket: str = "") -> "UsrpRadio":
+    """Open a node's radio. A virtual one is told where its server listens."""
+    radio = setup.radio
+    args = str(radio.args)
+    if radio.master_clock_hz:
+        args += f",master_clock_rate={radio.master_clock_hz:.0f}"
+    if radio.is_virtual:
+        args += f",socket={virtual_socket},serial={setup.node}"
+    stream = uhd.stream_args(cpu_format="fc32", args="", channels=list(range(setup.antennas)))
+    try:
+        # The same args give both blocks one device. The source waits for a stream command of ours.
+        source = uhd.usrp_source(args, stream, False)
+        # Without a length tag, the sink would start with an empty burst that spoils the first ones.
+        sink = uhd.usrp_sink(args, stream, tags.LENGTH_NAME)
+    except (RuntimeError, LookupError, ValueError) as error:
+        raise RunError(
+            f'no radio opens with the args "{radio.args}" ({" ".join(str(error).split())}); check '
+            "its power and cable, and compare the args with what oac doctor --find lists"
+        ) from None
+    return UsrpRadio(source, sink, radio, setup.antennas)
+
+
+class UsrpRadio:
+    #: The transmit chain needs time to settle, and its filters hold back the burst's tail.
+    padding_ticks = 64
+
+    def __init__(self, source: Any, sink: Any, radio: Radio, antennas: int) -> None:
+        self.source, self.sink = source, sink
+        self._rate_hz, self._radio, self._antennas = round(radio.sample_rate_hz), radio, antennas
+        self.freq_hz = tune(source, sink, radio, antennas)
+        await_locks(source, sink, radio, antennas)
+        self._tuning = read_tuning(source, sink, antennas)
+        self._stream_start: int | None = None
+        self._last_stream_tick: int | None = None
+        # After a receive that times out, the scheduler would sleep 250 ms, and delay a capture.
+        source.set_blkd_input_timer_value(2)
+
+    def announce(self, window: Listen, bursts: int) -> None:
+        """The stream never pauses, so there is nothing to ask for."""
+
+    def now(self) -> int:
+        return self._ticks(self.source.get_time_now())
+
+    def last_pps(self) -> int:
+        return self._ticks(self.source.get_time_last_pps())
+
+    def await_edge(self) -> None:
+        # `set_time_unknown_pps` would wait too, but hold the GIL for two seconds.
+        edge, give_up = self.last_pps(), time.monotonic() + _LONGEST_EDGE_WAIT_S
+        overdue = self.now() + 1.5 * self._rate_hz
+        while True:
+            late = self.now() > overdue or time.monotonic() > give_up
+            if self.last_pps() != edge:
+                return
+            if late:
+                raise RunError(
+                    f'no PPS edge came from the time source "{self._radio.time_source}"; check the '
+                    "PPS cable and its level"
+                )
+            time.sleep(0.01)
+
+    def set_time_at_edge(self, tick: int) -> None:
+        self.source.set_time_next_pps(self._time_spec(tick))  # returns at once
+        self.await_edge()
+
+    def start_stream(self) -> None:
+        # Only a timed command starts several channels together. Before the flowgraph has started,
+        # there is no streamer, and this call would crash.
+        self._stream_start = self.now() + round(_STREAM_DELAY_S * self._rate_hz)
+        command = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_START_CONTINUOUS)
+        command.stream_now = False
+        command.time_spec = self._time_spec(self._stream_start)
+        self.source.issue_stream_cmd(command)
+
+    def check(self, stream_tick: int | None) -> bool:
+        # gr-uhd warns of an unlocked reference only once, when it opens the radio.
+        if problem := unlocked_sensor(self.source, self.sink, self._radio, self._antennas):
+            raise RunError(f"the radio lost lock: {problem}")
+        if self._stream_start is not None:
+            self._check_stream(self._stream_start if stream_tick is None else stream_tick)
+        before, self._tuning = self._tuning, read_tuning(self.source, self.sink, self._antennas)
+        return before == self._tuning
+
+    def interrupt(self) -> None:
+        """gr-uhd's own waits time out within a second."""
+
+    def close(self) -> None:
+        self.source = self.sink = None  # the device closes with its last reference
+
+    def _check_stream(self, stream_tick: int) -> None:
+        """The stream counts samples, and does not notice when the radio's clock jumps."""
+        lag_s = (self.now() - stream_tick) / self._rate_hz
+        stalled, self._last_stream_tick = stream_tick == self._last_stream_tick, stream_tick
+        if stalled and lag_s > 0.5:
+            raise RunError("the radio has stopped sending samples; check its cable and its power")
+        if abs(lag_s) > 0.8:
+            raise RunError(
+                f"the radio's clock is {lag_s:+.2f} s from its samples: its time slipped, or the "
+                "host cannot keep up; check the PPS signal and the host's load"
+            )
+
+    def _ticks(self, time_spec: Any) -> int:
+        return tags.join_time(time_spec.get_full_secs(), time_spec.get_frac_secs(), self._rate_hz)
+
+    def _time_spec(self, tick: int) -> Any:
+        return uhd.time_spec_t(*tags.split_time(tick, self._rate_hz))

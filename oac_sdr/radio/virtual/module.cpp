@@ -1,0 +1,289 @@
+// A UHD device that forwards everything to the Python server, over Unix packet sockets.
+// It holds no behaviour of its own: even the property tree is as the server lists it.
+
+#include <poll.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include <uhd/device.hpp>
+#include <uhd/exception.hpp>
+#include <uhd/types/ranges.hpp>
+#include <uhd/types/sensors.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
+#include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/static.hpp>
+
+#include <complex>
+#include <cstring>
+#include <iomanip>
+#include <mutex>
+#include <sstream>
+
+namespace {
+
+using std::string;
+using sample = std::complex<float>;
+
+constexpr size_t PACKET_SAMPLES = 2000;
+constexpr size_t PACKET_BYTES = 1 << 16;
+
+// The same layout and flags as packets.py.
+struct header {
+    int64_t seconds;
+    double fraction;
+    uint32_t flags, code, channel, count;
+};
+enum : uint32_t { TIMED = 1, END = 2 };
+
+class connection {
+public:
+    connection(const uhd::device_addr_t& args, const string& role)
+        : _fd(socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0)) {
+        sockaddr_un address{AF_UNIX, {}};
+        args.get("socket", "").copy(address.sun_path, sizeof address.sun_path - 1);
+        if (connect(_fd, reinterpret_cast<sockaddr*>(&address), sizeof address) != 0) {
+            close(_fd);
+            throw uhd::io_error("no virtual USRP listens at socket=" + args.get("socket", ""));
+        }
+        put(role + " " + args.to_string(), 10);
+    }
+    ~connection() { close(_fd); }
+
+    bool put(const string& packet, double timeout) {
+        return ready(POLLOUT, timeout) && send(_fd, packet.data(), packet.size(), MSG_NOSIGNAL) >= 0;
+    }
+
+    // Empty after a time-out, and, a little later, when the server is gone.
+    string take(double timeout) {
+        if (!ready(POLLIN, timeout)) return "";
+        char packet[PACKET_BYTES];
+        const ssize_t size = recv(_fd, packet, sizeof packet, 0);
+        if (size <= 0) usleep(10000);
+        return string(packet, std::max<ssize_t>(size, 0));
+    }
+
+    string call(const string& request) {
+        std::lock_guard<std::mutex> lock(_mutex);
+        const string reply = put(request, 10) ? take(30) : "";
+        if (reply.empty()) throw uhd::io_error("the virtual USRP's server is gone");
+        if (reply[0] != '+') throw uhd::value_error(reply.substr(1));
+        return reply.substr(1);
+    }
+
+private:
+    bool ready(short event, double timeout) {
+        pollfd watch{_fd, event, 0};
+        return poll(&watch, 1, static_cast<int>(timeout * 1000)) > 0;
+    }
+    const int _fd;
+    std::mutex _mutex;
+};
+using link_ptr = std::shared_ptr<connection>;
+
+template <typename... T> string join(const T&... words) {
+    std::ostringstream text;
+    text << std::setprecision(17);
+    ((text << words << ' '), ...);
+    return text.str();
+}
+
+header header_of(const string& packet) {
+    header head;
+    std::memcpy(&head, packet.data(), sizeof head);
+    return head;
+}
+
+size_t open_stream(const link_ptr& control, const string& way, const uhd::stream_args_t& stream) {
+    if (stream.cpu_format != "fc32") throw uhd::value_error("the virtual USRP streams only fc32");
+    const size_t channels = std::max<size_t>(stream.channels.size(), 1);
+    control->call(join("open", way, channels));
+    return channels;
+}
+
+class receiver : public uhd::rx_streamer {
+public:
+    receiver(link_ptr control, const uhd::device_addr_t& args, const uhd::stream_args_t& stream)
+        : _control(control), _data(args, "rx"), _channels(open_stream(control, "rx", stream)) {}
+
+    size_t get_num_channels() const override { return _channels; }
+    size_t get_max_num_samps() const override { return PACKET_SAMPLES; }
+
+    void issue_stream_cmd(const uhd::stream_cmd_t& command) override {
+        _rate = std::stod(_control->call(join("stream", static_cast<char>(command.stream_mode),
+            command.num_samps, command.stream_now, command.time_spec.get_full_secs(),
+            command.time_spec.get_frac_secs())));
+    }
+
+    size_t recv(const buffs_type& buffers, const size_t room, uhd::rx_metadata_t& metadata,
+        const double timeout, const bool) override {
+        metadata.reset();
+        if (_packet.empty() && (_packet = _data.take(timeout)).empty()) {
+            metadata.error_code = uhd::rx_metadata_t::ERROR_CODE_TIMEOUT;
+            return 0;
+        }
+        const header head = header_of(_packet);
+        const size_t count = std::min<size_t>(room, head.count - _offset);
+        for (size_t channel = 0; channel < _channels; channel++) {
+            const size_t first = channel * head.count + _offset;
+            std::memcpy(buffers[channel], &_packet[sizeof head + first * sizeof(sample)],
+                count * sizeof(sample));
+        }
+        metadata.error_code = static_cast<uhd::rx_metadata_t::error_code_t>(head.code);
+        metadata.has_time_spec = true;
+        metadata.time_spec = uhd::time_spec_t(head.seconds, head.fraction + _offset / _rate);
+        metadata.fragment_offset = _offset;
+        metadata.more_fragments = (_offset += count) < head.count;
+        metadata.end_of_burst = (head.flags & END) && !metadata.more_fragments;
+        if (!metadata.more_fragments) {
+            _packet.clear();
+            _offset = 0;
+        }
+        return count;
+    }
+
+private:
+    link_ptr _control;
+    connection _data;
+    const size_t _channels;
+    string _packet;
+    size_t _offset = 0;
+    double _rate = 1;
+};
+
+class transmitter : public uhd::tx_streamer {
+public:
+    transmitter(link_ptr control, const uhd::device_addr_t& args, const uhd::stream_args_t& stream)
+        : _data(args, "tx"), _channels(open_stream(control, "tx", stream)) {}
+
+    size_t get_num_channels() const override { return _channels; }
+    size_t get_max_num_samps() const override { return PACKET_SAMPLES; }
+
+    size_t send(const buffs_type& buffers, const size_t total, const uhd::tx_metadata_t& metadata,
+        const double timeout) override {
+        size_t sent = 0;
+        do {
+            const uint32_t count = std::min(total - sent, PACKET_SAMPLES);
+            const uint32_t flags = (metadata.has_time_spec && sent == 0 ? TIMED : 0)
+                                   | (metadata.end_of_burst && sent + count == total ? END : 0);
+            const header head{metadata.time_spec.get_full_secs(),
+                metadata.time_spec.get_frac_secs(), flags, 0, 0, count};
+            string packet(reinterpret_cast<const char*>(&head), sizeof head);
+            for (size_t channel = 0; count && channel < _channels; channel++)
+                packet.append(static_cast<const char*>(buffers[channel]) + sent * sizeof(sample),
+                    count * sizeof(sample));
+            if (!_data.put(packet, timeout)) break;
+            sent += count;
+        } while (sent < total);
+        return sent;
+    }
+
+    bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override {
+        const string packet = _data.take(timeout);
+        if (packet.empty()) return false;
+        const header head = header_of(packet);
+        event.channel = head.channel;
+        event.has_time_spec = true;
+        event.time_spec = uhd::time_spec_t(head.seconds, head.fraction);
+        event.event_code = static_cast<uhd::async_metadata_t::event_code_t>(head.code);
+        return true;
+    }
+
+private:
+    connection _data;
+    const size_t _channels;
+};
+
+// Property values as text, one pair of functions per type.
+void read(std::istream& text, double& value) { text >> value; }
+void read(std::istream& text, bool& value) { text >> value; }
+void read(std::istream& text, string& value) { std::getline(text, value); }
+void read(std::istream& text, std::vector<string>& value) {
+    for (string word; text >> word;) value.push_back(word);
+}
+void read(std::istream& text, uhd::meta_range_t& value) {
+    for (double start, stop, step; text >> start >> stop >> step;) value.emplace_back(start, stop, step);
+}
+void read(std::istream& text, uhd::time_spec_t& value) {
+    int64_t seconds;
+    double fraction;
+    text >> seconds >> fraction;
+    value = uhd::time_spec_t(seconds, fraction);
+}
+void read(std::istream& text, uhd::sensor_value_t& value) {
+    bool locked;
+    text >> locked;
+    value = uhd::sensor_value_t("Lock", locked, "locked", "unlocked");
+}
+void read(std::istream& text, uhd::usrp::subdev_spec_t& value) {
+    string markup;
+    std::getline(text, markup);
+    value = uhd::usrp::subdev_spec_t(markup);
+}
+void read(std::istream& text, uhd::usrp::mboard_eeprom_t& value) { text >> value["serial"]; }
+
+template <typename T> string written(const T&) { return ""; }  // the server refuses to set these
+string written(const double& value) { return join(value); }
+string written(const bool& value) { return join(value); }
+string written(const string& value) { return value; }
+string written(const uhd::usrp::subdev_spec_t& value) { return value.to_string(); }
+string written(const uhd::time_spec_t& time) { return join(time.get_full_secs(), time.get_frac_secs()); }
+
+class virtual_usrp : public uhd::device {
+public:
+    explicit virtual_usrp(const uhd::device_addr_t& args)
+        : _args(args), _control(std::make_shared<connection>(args, "control")) {
+        _type = USRP;
+        _tree = uhd::property_tree::make();
+        std::istringstream listing(_control->call("list"));
+        for (string type, path; listing >> type >> path;) {
+            if (type == "number") forward(path, 0.0);
+            else if (type == "flag") forward(path, false);
+            else if (type == "text") forward(path, string());
+            else if (type == "words") forward(path, std::vector<string>());
+            else if (type == "range") forward(path, uhd::meta_range_t());
+            else if (type == "time") forward(path, uhd::time_spec_t());
+            else if (type == "sensor") forward(path, uhd::sensor_value_t("", false, "", ""));
+            else if (type == "subdev") forward(path, uhd::usrp::subdev_spec_t());
+            else if (type == "eeprom") forward(path, uhd::usrp::mboard_eeprom_t());
+            else _tree->create<int>(path);  // an empty folder
+        }
+    }
+
+    uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& stream) override {
+        return std::make_shared<receiver>(_control, _args, stream);
+    }
+    uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& stream) override {
+        return std::make_shared<transmitter>(_control, _args, stream);
+    }
+    bool recv_async_msg(uhd::async_metadata_t&, double) override { return false; }
+
+private:
+    template <typename T> void forward(const string& path, const T& blank) {
+        const link_ptr control = _control;
+        _tree->create<T>(path)
+            .set_publisher([=] {
+                std::istringstream text(control->call("get " + path));
+                T value = blank;
+                read(text, value);
+                return value;
+            })
+            .add_coerced_subscriber(
+                [=](const T& value) { control->call("set " + path + " " + written(value)); });
+    }
+    const uhd::device_addr_t _args;
+    const link_ptr _control;
+};
+
+uhd::device_addrs_t find(const uhd::device_addr_t& hint) {
+    if (hint.get("type", "") != "oac_virtual") return {};
+    return {hint};
+}
+
+uhd::device::sptr make(const uhd::device_addr_t& args) { return std::make_shared<virtual_usrp>(args); }
+
+}  // namespace
+
+UHD_STATIC_BLOCK(register_oac_virtual) {
+    uhd::device::register_device(&find, &make, uhd::device::USRP);
+}

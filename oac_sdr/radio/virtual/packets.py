@@ -1,0 +1,46 @@
+"""Sample and event packets, as module.cpp sends and reads them."""
+
+import struct
+from typing import NamedTuple
+
+from oac_sdr.arrays import ComplexArray
+from oac_sdr.wire import pack_samples, unpack_samples
+
+PACKET_SAMPLES = 2000
+PACKET_BYTES = 2**16
+
+TIMED, END = 1, 2
+
+# UHD's own codes, of rx_metadata_t and async_metadata_t.
+LATE_COMMAND, OVERFLOW = 0x2, 0x8
+BURST_ACK, UNDERFLOW, TIME_ERROR = 0x1, 0x2, 0x8
+
+_HEADER = struct.Struct("=qdIIII")
+
+
+class Packet(NamedTuple):
+    """`tick` counts at the stream's own rate, and `samples` has the shape (channel, sample)."""
+
+    tick: int
+    flags: int = 0
+    code: int = 0
+    channel: int = 0
+    samples: ComplexArray | None = None
+
+    @property
+    def length(self) -> int:
+        return 0 if self.samples is None else self.samples.shape[1]
+
+    def encode(self, rate_hz: int) -> bytes:
+        seconds, rest = divmod(self.tick, rate_hz)
+        head = _HEADER.pack(
+            seconds, rest / rate_hz, self.flags, self.code, self.channel, self.length
+        )
+        return head if self.samples is None else head + pack_samples(self.samples)
+
+    @classmethod
+    def decode(cls, raw: bytes, rate_hz: int) -> "Packet":
+        seconds, fraction, flags, code, channel, count = _HEADER.unpack_from(raw)
+        body = raw[_HEADER.size :]
+        samples = unpack_samples(body, len(body) // (8 * count)) if count else None
+        return cls(seconds * rate_hz + round(fraction * rate_hz), flags, code, channel, samples)

@@ -1,0 +1,185 @@
+"""What every radio must do, and then what a USRP must do besides.
+
+This opens UHD devices, so test_contract.py runs it in a network namespace of its own.
+"""
+
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from oac_sdr.arrays import complex_normal
+from oac_sdr.control.fleet import setup_for
+from oac_sdr.errors import RunError
+from oac_sdr.faults import Fault
+from oac_sdr.node.program import Burst, FrameError, Listen
+from oac_sdr.radio.virtual.namespace import only_loopback
+from oac_sdr.radio.virtual.process import VirtualUsrps
+from tests.radio.rig import ROUND, Rig
+from tests.support import settings_for, wait_until
+
+UNIX_EPOCH_TICK = 1_800_000_000 * 10**6
+SIGNAL = complex_normal(np.random.default_rng(0), (1, 9000), 1e-3)
+FINE = [None] * 3
+
+
+@pytest.fixture(scope="module", params=["lab", "virtual-usrp"])
+def rig(request):
+    with Rig(request.param, UNIX_EPOCH_TICK) as opened:
+        yield opened
+
+
+def sends(*bursts):
+    def steps(start):
+        for frame, at, length in bursts:
+            yield Burst(start + frame * ROUND + at, SIGNAL[:, :length], frame)
+
+    return steps
+
+
+def listens(*windows):
+    def steps(start):
+        heard = []
+        for frame, at, length in windows:
+            try:
+                heard.append((yield Listen(start + frame * ROUND + at, length, frame)))
+            except FrameError as error:
+                heard.append(error.fault)
+        return heard
+
+    return steps
+
+
+def assert_sample_for_sample(heard):
+    for samples in heard:
+        for row in samples:
+            sent = SIGNAL[0, : len(row)]
+            gain = np.vdot(sent, row) / np.vdot(sent, sent)
+            assert abs(gain) > 1e-2
+            np.testing.assert_allclose(row / gain, sent, atol=3e-4)
+
+
+def test_the_first_the_second_and_a_lone_burst_arrive_sample_for_sample(rig):
+    """gnuradio 1944 and 1976. On the USRP this is at a Unix-epoch time: uhd 592."""
+    for bursts in ([(0, 501, 300), (0, 2003, 77), (1, 333, 9000)], [(2, 777, 100)]):
+        heard, *faults = rig.play(sends(*bursts), listens(*bursts))
+        assert_sample_for_sample(heard)
+        assert faults == [FINE, FINE]
+
+
+def test_a_late_burst_is_dropped_and_tied_to_its_frame(rig):
+    def too_slow(start):
+        yield Listen(start + 1000, 500)
+        yield Burst(start + 1200, SIGNAL[:, :100], 0)
+        yield from sends((2, 5000, 100))(start)
+
+    heard, faults, _ = rig.play(too_slow, listens((0, 1200, 100), (2, 5000, 100)))
+    assert faults == [Fault.LATE_BURST, None, None]
+    assert abs(heard[0]).max() < 1e-5
+    assert_sample_for_sample(heard[1:])
+
+
+def test_a_burst_far_in_the_future_is_refused_and_blocks_nothing(rig):
+    """gnuradio 3668."""
+
+    def eager(start):
+        yield Listen(start, 10)
+        yield from sends((0, 10**9, 100), (2, 5000, 100))(start)
+
+    heard, faults, _ = rig.play(eager, listens((2, 5000, 100)))
+    assert faults == [Fault.EARLY_BURST, None, None]
+    assert_sample_for_sample(heard)
+
+
+def test_after_an_idle_time_nothing_waits_for_the_scheduler(rig):
+    """gnuradio 3192. The protocol's sleep is made endless, so only being woken can end it."""
+    for graph in rig.graphs:
+        assert graph.radio.source.blkd_input_timer_value() <= 2
+        graph._block._protocol.set_blkd_input_timer_value(10**6)
+    time.sleep(1.2)
+    assert_sample_for_sample(rig.play(sends((0, 500, 100)), listens((0, 500, 100)))[0])
+
+
+def test_both_radios_have_one_time(rig):
+    assert (rig.device.last_pps() - rig.access_point.last_pps()) % 10**6 == 0
+    assert abs(rig.device.now() - rig.access_point.now()) < 500_000
+
+
+def fault(node, kind, burst=1):
+    return {"node": node, "kind": kind, "burst": burst}
+
+
+def test_an_overflow_voids_its_captures_and_the_time_is_anchored_again():
+    """uhd 380, on two channels."""
+    with Rig("virtual-usrp", antennas=2, air__faults=[fault("ap", "overflow")]) as rig:
+
+        def overflows(start):
+            yield Listen(start, 10)
+            yield Burst(start + 9000, np.tile(SIGNAL[:, :10], (2, 1)), 0)
+            return (yield from listens((1, 3000, 6000))(start))
+
+        assert rig.play(sends(), overflows)[0] == [Fault.OVERFLOW]
+        assert_sample_for_sample(rig.play(sends((0, 500, 99)), listens((0, 500, 99)))[0])
+
+
+def test_a_silent_stream_times_out():
+    """uhd 380."""
+    keys = {"air__faults": [fault("device0", "silent_stream")], "air__speed": 0.3}
+    with Rig("virtual-usrp", **keys) as rig, pytest.raises(RunError, match="stopped sending"):
+        rig.play(sends((0, 500, 100)), listens())
+        wait_until(rig.graphs[0].take_reports)
+
+
+def test_a_retune_a_gain_change_or_a_restart_voids_the_calibration():
+    """uhd 670 and 772."""
+    with Rig("virtual-usrp") as rig:
+        source, sink = rig.device.source, rig.device.sink
+        for disturb in (
+            lambda: sink.set_gain(61, 0),
+            lambda: source.set_center_freq(source.get_center_freq(0), 0),
+            lambda: source.set_samp_rate(1e6),
+        ):
+            rig.graphs[0]._session._void_until_plan = -1
+            assert rig.play(listens((2, 0, 9)), listens())[1] == FINE
+            disturb()
+            assert rig.play(listens((2, 0, 9)), listens())[1] == [Fault.RETUNED] * 3
+
+
+@pytest.fixture
+def server():
+    assert only_loopback()
+    usrps = VirtualUsrps(
+        settings_for(testbed="n210", virtual=True, air__speed=1).testbed, 0, Path("s")
+    )
+    yield usrps
+    usrps.close()
+
+
+def test_a_rate_that_the_radio_coerces_is_refused(server):
+    from oac_sdr.radio.usrp import open_usrp
+
+    setup = setup_for(settings_for(testbed="n210", virtual=True), 0)
+    odd = setup.radio.model_copy(update={"sample_rate_hz": 1_001_000})
+    with pytest.raises(RunError, match="the radio gave 1000000"):
+        open_usrp(setup.model_copy(update={"radio": odd}), server.endpoint)
+
+
+@pytest.mark.parametrize(
+    ("tool", "expected"),
+    [
+        ("uhd_usrp_probe", "Mboard: virtual N210"),
+        ("tx_timed_samples", "Waiting for async burst ACK... success"),
+        ("rx_timed_samples", "1 full secs, 0.500000 frac secs"),
+    ],
+)
+def test_uhds_own_tools_work(server, tool, expected):
+    (path,) = [*Path("/usr/bin").glob(tool), *Path("/usr").glob(f"lib*/uhd/examples/{tool}")]
+    args = f"type=oac_virtual,socket={server.endpoint}"
+    done = subprocess.run([path, "--args", args], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0 and "timeout" not in done.stderr
+    if tool == "rx_timed_samples":
+        counts = [int(line.split()[2]) for line in done.stdout.splitlines() if "packet:" in line]
+        assert sum(counts) == 10_000
+    assert expected in done.stdout

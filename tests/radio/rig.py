@@ -1,0 +1,81 @@
+"""Two nodes on a quiet, flat channel, running scripts in place of the protocol."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+
+from oac_sdr import sockets
+from oac_sdr.air.medium import Medium
+from oac_sdr.air.server import AirServer
+from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.control.fleet import setup_for
+from oac_sdr.node.program import Listen
+from oac_sdr.node.schedule import Outcome, Plan, Report
+from oac_sdr.radio.airlink import AirLink
+from oac_sdr.radio.flowgraph import NodeFlowgraph
+from oac_sdr.radio.simulated import SimulatedRadio
+from oac_sdr.radio.virtual.namespace import only_loopback
+from oac_sdr.radio.virtual.process import VirtualUsrps
+from tests.support import settings_for, wait_until
+
+QUIET = {"devices": 1, "air__snr": 100, "air__taps": 1, "air__delay": 0, "clock__beta": 0}
+ROUND = 10_000
+
+
+class Script:
+    def run(self, plan):
+        self.result = yield from self.steps(self.start)
+        yield Listen(plan.end_frame * ROUND, 0)
+        return Report(plan=plan.number, outcomes=[Outcome(frame=frame) for frame in range(3)])
+
+
+class Rig(contextlib.ExitStack):
+    def __init__(self, testbed, time_tick=10**6, **keys):
+        super().__init__()
+        self.settings = settings = settings_for(testbed=testbed, **QUIET | keys)
+        folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        if settings.testbed.on_usrps:
+            assert only_loopback()
+            self.air = VirtualUsrps(settings.testbed, 0, folder / "air")
+        else:
+            self.air = AirServer(Medium(settings.testbed, 0), sockets.serve(f"ipc://{folder}/air"))
+        self.callback(self.air.close)
+        self.scripts = Script(), Script()
+        self.graphs = list(map(self._open, (0, ACCESS_POINT), self.scripts))
+        self.device, self.access_point = (graph.radio for graph in self.graphs)
+        for radio in (self.device, self.access_point):
+            # One after the other, and so a second apart.
+            radio.await_edge()
+            radio.set_time_at_edge(
+                time_tick if radio is self.device else self.device.last_pps() + 10**6
+            )
+        for radio in (self.device, self.access_point):
+            radio.start_stream()
+        self._end_frame = 0
+
+    def _open(self, node, script):
+        setup = setup_for(self.settings, node)
+        if setup.radio.is_usrp:
+            from oac_sdr.radio.usrp import open_usrp
+
+            radio = open_usrp(setup, self.air.endpoint)
+        else:
+            ends = sockets.connect(self.air.endpoint), sockets.connect(self.air.endpoint)
+            link = AirLink(*ends, node, self.air.admit(node))
+            radio = SimulatedRadio(link, setup.radio, setup.antennas)
+        graph = NodeFlowgraph(setup, script, radio, lambda: None)
+        self.callback(graph.close)
+        return graph
+
+    def play(self, device_steps, access_point_steps):
+        """Run three frames. Return what the access point's script did, and both nodes' faults."""
+        first = max(self.access_point.now() // ROUND + 5, self._end_frame)
+        self._end_frame = first + 3
+        plan = Plan(number=first, slots=(), end_frame=self._end_frame, gap_ticks=0)
+        for script, graph, steps in zip(
+            self.scripts, self.graphs, (device_steps, access_point_steps), strict=True
+        ):
+            script.start, script.steps = first * ROUND, steps
+            graph.submit(plan)
+        reports = [wait_until(graph.take_reports)[0] for graph in self.graphs]
+        return self.scripts[1].result, *([each.fault for each in r.outcomes] for r in reports)

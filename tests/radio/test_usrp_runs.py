@@ -1,0 +1,126 @@
+"""Whole runs through the real gr-uhd. A host that stalls may add a few labelled rounds."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.control.bringup import BringUp
+from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.dispatch import Dispatcher
+from oac_sdr.errors import InputError, RunError
+from oac_sdr.node.schedule import Report
+from oac_sdr.results.run import load_run
+from tests.support import Direct, oac, settings_for
+
+SHORT = ("--set", "link.survey_frames=8", "--out", "run")
+
+#: With two devices, a sum that lacks one has an MSE of 1.
+WRONG = 0.4
+
+
+def with_faults(*faults, rounds, status=0):
+    listed = json.dumps([dict(zip(("node", "kind", "burst"), f, strict=True)) for f in faults])
+    arguments = ("--testbed", "virtual-usrp", "--rounds", rounds, "--set", f"air.faults={listed}")
+    figures, errors = oac("run", *arguments, *SHORT, status=status)
+    assert np.nanmax(load_run("run").table["mse"]) < WRONG
+    return figures, errors
+
+
+def test_the_virtual_usrp_matches_the_simulated_radio():
+    figures, _ = oac("run", "--testbed", "virtual-usrp", "--rounds", 60, "--power", 316)
+    simulated = Direct(devices=2, rounds=300, power=316).summary
+    assert abs(10 * np.log10(figures["mse"] / simulated.mse)) < 1
+    assert figures["rounds_ok"] >= 40
+
+
+@pytest.mark.parametrize(("name", "antennas"), [("b210", 1), ("n210", 1), ("x310", 1)])
+def test_each_hardware_testbed_runs_on_virtual_radios(name, antennas):
+    arguments = ("--testbed", name, "--virtual", "--antennas", antennas, "--rounds", 6)
+    figures, _ = oac("run", *arguments, *SHORT)
+    assert figures["rounds_ok"] >= 3 and figures["mse"] < 0.1
+
+
+def test_injected_faults_are_labelled_and_the_run_recovers():
+    figures, _ = with_faults(
+        ("device1", "missed_pps", 0),  # gnuradio 3668: it catches another edge than the rest
+        ("device0", "late_burst", 8),
+        ("device1", "underflow", 11),
+        ("device0", "overflow", 13),
+        ("device1", "gain_change", 22),
+        rounds=50,
+    )
+    assert {"late_burst", "underflow", "overflow", "retuned"} <= figures["faults"].keys()
+    assert figures["rounds_ok"] + figures["rounds_failed"] == 50
+    assert (load_run("run").table["fault"][-10:] == "").any()
+
+
+@pytest.mark.parametrize(
+    ("kind", "message"), [("lost_lock", "ref_locked is false"), ("pps_slip", "its time slipped")]
+)
+def test_a_lost_lock_or_a_slip_is_a_named_error(kind, message):
+    errors = with_faults(("device1", kind, 22), rounds=50, status=1)[1]
+    assert "device1" in errors and message in errors
+
+
+def test_emulated_phase_noise_has_the_papers_effect():
+    arguments = ("--testbed", "virtual-usrp", "--beta", 0.1, "--recalibrate", 2, "--rounds", 40)
+    figures, _ = oac("run", *arguments, *SHORT)
+    assert figures["mse_theory"] > 0.35  # and 0.02 without it
+    assert (
+        abs(figures["mse"] - figures["mse_theory"]) < 2 * figures["mse_ci95"] < 2 * figures["mse"]
+    )
+
+
+def test_doctor_checks_each_radio_and_names_what_fails():
+    checks = oac("doctor", "--testbed", "virtual-usrp", *SHORT[:2])[0]["checks"]
+    assert {"gr-uhd", "ap", "device1 link", "turnaround"} < {check["subject"] for check in checks}
+    unlocked = "air.faults=[{node: ap, kind: lost_lock}, {node: device1, kind: lost_lock}]"
+    checks = oac("doctor", "--testbed", "virtual-usrp", "--set", unlocked, status=1)[0]["checks"]
+    failures = [check["detail"] for check in checks if check["status"] == "FAIL"]
+    assert len(failures) == 2 and all("10 MHz cable" in failure for failure in failures)
+
+
+def test_doctor_looks_for_radios_only_when_asked():
+    finder = Path("uhd_find_devices")
+    finder.write_text("#!/bin/sh\ntouch searched\necho serial: 31A\n")
+    finder.chmod(0o755)
+    env = os.environ | {"PATH": f"{Path.cwd()}:{os.environ['PATH']}"}
+    assert oac("doctor", env=env)[0]["ok"] and not Path("searched").exists()
+    assert "31A" in oac("doctor", "--find", env=env)[0]["checks"][-1]["detail"]
+
+
+def test_the_gap_follows_the_turnaround():
+    def gap_for(turnaround):
+        settings = settings_for(testbed="b210")
+        dispatcher = Dispatcher(settings, None)
+        report = Report(plan=1, outcomes=(), turnaround_ticks=turnaround)
+        BringUp(dispatcher, Calendar(settings))._choose_gap({ACCESS_POINT: report})
+        return dispatcher.gap_ticks
+
+    assert gap_for(100) < gap_for(2000) == 4400
+    with pytest.raises(RunError, match=r"needs 12 ms .* frame.round \d+ ms"):
+        gap_for(12_000)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"testbed": "b210", "radio__tx_gain": 95}, "0 to 89.75 dB"),
+        ({"testbed": "b210", "radio__rx_gain": None}, "no default"),
+        ({"testbed": "b210", "antennas": 2, "radio__master_clock": 40e6}, "5 to 30.72 MHz"),
+        ({"testbed": "b210", "radio__center_freq": 20e6}, "from 70 MHz"),
+        ({"testbed": "b210", "devices": 3}, "device2: a USRP needs args"),
+        ({"testbed": "b210", "devices__0__args": "type=oac_virtual"}, "cannot share an air"),
+        ({"testbed": "n210", "radio__time_source": "internal"}, "one of none, external"),
+        ({"testbed": "n210", "antennas": 2}, "at most 1 channel"),
+        ({"testbed": "x310", "radio__sample_rate": 1.92e6}, "try 1.9230769 MS/s"),
+        ({"virtual": True}, "no USRPs"),
+    ],
+)
+def test_hardware_is_checked_before_it_is_opened(keys, message):
+    with pytest.raises(InputError, match=message):
+        settings_for(**keys)
