@@ -32,7 +32,8 @@ def command(function: Callable[..., Output]) -> click.Command:
         import logging
 
         logging.basicConfig(format="oac: %(message)s")
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, signal.default_int_handler)
         # The matrices are small, and a thread pool would only take cores from the nodes.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         status = 1

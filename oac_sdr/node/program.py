@@ -62,9 +62,9 @@ class Stopwatch:
         self._lags.append((yield ReadClock()) - window_end_tick)
 
     def take(self) -> int:
-        """The lag that nine laps in ten stayed within, since the last call."""
+        """The lag that three laps in four stayed within, since the last call."""
         lags, self._lags = sorted(self._lags), []
-        return lags[len(lags) * 9 // 10] if lags else 0
+        return lags[(len(lags) - 1) * 3 // 4] if lags else 0
 
 
 class Program(Protocol):

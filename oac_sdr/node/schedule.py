@@ -113,7 +113,7 @@ class Report(Message):
         noise_power: The noise floor per subcarrier, in full-scale units.
         downlink_gain: A device's mean downlink power gain.
         uplink_gain: Its mean uplink power gain, which a calibration gives it.
-        turnaround_ticks: How long after a window's end the host had dealt with it, 9 times in 10.
+        turnaround_ticks: How long after a window's end the host had dealt with it, 3 times in 4.
     """
 
     plan: NonNegativeInt

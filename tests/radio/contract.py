@@ -96,7 +96,6 @@ def test_a_burst_far_in_the_future_is_refused_and_blocks_nothing(rig):
 def test_after_an_idle_time_nothing_waits_for_the_scheduler(rig):
     """gnuradio 3192. The protocol's sleep is made endless, so only being woken can end it."""
     for graph in rig.graphs:
-        assert graph.radio.source.blkd_input_timer_value() <= 2
         graph._block._protocol.set_blkd_input_timer_value(10**6)
     time.sleep(1.2)
     assert_sample_for_sample(rig.play(sends((0, 500, 100)), listens((0, 500, 100)))[0])
@@ -164,6 +163,18 @@ def test_a_rate_that_the_radio_coerces_is_refused(server):
     odd = setup.radio.model_copy(update={"sample_rate_hz": 1_001_000})
     with pytest.raises(RunError, match="the radio gave 1000000"):
         open_usrp(setup.model_copy(update={"radio": odd}), server.endpoint)
+
+
+def test_the_sources_sleep_is_cut_short(server, monkeypatch):
+    """gnuradio 3192. GNU Radio 3.10.5 has no working getter for this value."""
+    from gnuradio import uhd
+
+    from oac_sdr.radio.usrp import open_usrp
+
+    sleeps_ms = []
+    monkeypatch.setattr(uhd.usrp_source, "set_blkd_input_timer_value", sleeps_ms.append, False)
+    open_usrp(setup_for(settings_for(testbed="n210", virtual=True), 0), server.endpoint).close()
+    assert sleeps_ms == [2]
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ def with_faults(*faults, rounds, status=0):
     listed = json.dumps([dict(zip(("node", "kind", "burst"), f, strict=True)) for f in faults])
     arguments = ("--testbed", "virtual-usrp", "--rounds", rounds, "--set", f"air.faults={listed}")
     figures, errors = oac("run", *arguments, *SHORT, status=status)
+    assert Path("run").exists(), errors
     assert np.nanmax(load_run("run").table["mse"]) < WRONG
     return figures, errors
 
@@ -62,7 +63,7 @@ def test_injected_faults_are_labelled_and_the_run_recovers():
     ("kind", "message"), [("lost_lock", "ref_locked is false"), ("pps_slip", "its time slipped")]
 )
 def test_a_lost_lock_or_a_slip_is_a_named_error(kind, message):
-    errors = with_faults(("device1", kind, 22), rounds=50, status=1)[1]
+    errors = with_faults(("device1", kind, 30), rounds=50, status=1)[1]
     assert "device1" in errors and message in errors
 
 
