@@ -1,4 +1,4 @@
-"""Expected values, computed apart from this project with 60 digits."""
+"""Expected values, computed apart from this project: formulas with 60 digits, and simulations."""
 
 import csv
 import io
@@ -37,4 +37,42 @@ _TCI_COLUMNS = (
 TCI = [
     dict(zip(_TCI_COLUMNS.split(), map(float, row), strict=True))
     for row in csv.reader(io.StringIO(_TCI))
+]
+
+#: devices, beta, round_limit
+PHASE_BUDGET = [
+    (1, 0.01, 138.629436112),
+    (10, 0.001, 1381.79642362),
+    (10, 0.01, 134.150060678),
+    (10, 0.1, 9.56876134112),
+    (100, 0.01, 91.2082379773),
+    (100, 0.1, -17.9631129164),
+    (1000, 0.001, 907.584442272),
+    (10, 1e-9, 1386294356.62),
+]
+
+#: Ten devices and 40,000 draws: antennas, power, mse, ci95
+SUM = [
+    (1, 1, 2.731, 0.0067),
+    (5, 1, 1.962, 0.0052),
+    (10, 1, 1.196, 0.0033),
+    (20, 1, 0.559, 0.0012),
+    (1, 100, 1.941, 0.0069),
+    (5, 100, 1.085, 0.0049),
+    (10, 100, 0.06017, 0.00076),
+    (20, 100, 0.00627, 1.6e-05),
+]
+
+#: The same for the regularized precoder with plain least squares:
+#: antennas, power, phase_var, training_symbols, mse, ci95
+TRAINED = [
+    (1, 1, 0, 20, 2.113, 0.0053),
+    (4, 1, 0, 32, 1.946, 0.0047),
+    (16, 1, 0, 80, 1.054, 0.0021),
+    (1, 100, 0, 20, 0.06658, 0.0006),
+    (4, 100, 0, 32, 0.06149, 9.9e-05),
+    (16, 100, 0, 80, 0.04132, 7.9e-05),
+    (1, 100, 0.5, 20, 3.771, 0.014),
+    (4, 100, 0.5, 32, 2.742, 0.012),
+    (16, 100, 0.5, 80, 0.0652, 0.00028),
 ]

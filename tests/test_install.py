@@ -45,6 +45,11 @@ def test_numpy_2_without_gnu_radio(wheel):
     python = new_venv(False, wheel, "numpy>=2")
     program = [python.with_name("oac")]
     assert oac("solve", program=program)[0]["mse"] == pytest.approx(2.77454977806)
+    assert oac("budget", "--beta", 0.01, program=program)[0]["round_limit"] > 134
+    for scheme in ("tci", "central"):
+        assert oac("montecarlo", "--scheme", scheme, "--trials", 50, program=program)[0]["mse"] < 4
+    assert len(oac("paper", "--trials", 10, program=program)[0]["claims"]) > 10
+    assert len(oac("sweep", "--grid", "power=1,2", program=program)[0]["points"]) == 2
     errors = oac("run", program=program, status=1)[1]
     assert "apt-get install" in errors and "--system-site-packages" in errors
 

@@ -6,7 +6,7 @@ The work is imported inside each command, so that `oac --help` starts at once.
 import click
 
 from oac_sdr import __version__
-from oac_sdr.cli import doctor, run, theory
+from oac_sdr.cli import doctor, run, study, theory
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -15,5 +15,13 @@ def main() -> None:
     """Over-the-air computation, in simulation and on USRPs. Start with: oac run"""
 
 
-for _command in (run.run, theory.solve, doctor.doctor):
+for _command in (
+    run.run,
+    theory.solve,
+    theory.budget,
+    study.montecarlo,
+    study.paper,
+    study.sweep,
+    doctor.doctor,
+):
     main.add_command(_command)

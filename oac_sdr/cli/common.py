@@ -6,11 +6,13 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import click
 
 from oac_sdr.errors import OacError
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Output(NamedTuple):
@@ -77,6 +79,17 @@ class Quantity(click.types.FloatParamType):
 
 
 POWER = Quantity("power_ratio", 1e-12, 1e15)
+
+
+def text_options(flags: Sequence[tuple[str, str, str]]) -> Callable[[F], F]:
+    """Options given by name, placeholder and help. A configuration model checks their values."""
+
+    def decorate(function: F) -> F:
+        for name, metavar, text in reversed(flags):
+            function = click.option(f"--{name}", metavar=metavar, help=text)(function)
+        return function
+
+    return decorate
 
 
 def choice(*words: str) -> Any:

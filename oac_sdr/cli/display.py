@@ -2,45 +2,14 @@
 
 import contextlib
 import dataclasses
-import time
 from collections.abc import Callable, Iterator
-
-import click
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from oac_sdr.arrays import decibels
 from oac_sdr.cli.common import Output, columns, figure
+from oac_sdr.cli.progress import progress_bar
 from oac_sdr.faults import Fault
 from oac_sdr.results.record import Round
 from oac_sdr.results.run import Run
-
-_PLAIN_LINE_S = 5.0
-
-
-@contextlib.contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[str], None]]:
-    """A bar on standard error, or a line now and then if that is no terminal. Call it per step."""
-    console = Console(stderr=True)
-    parts = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-    )
-    with Progress(*parts, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(label, total=total)
-        done, last_line = 0, time.monotonic()
-
-        def step(status: str) -> None:
-            nonlocal done, last_line
-            done += 1
-            bar.update(task, completed=done, total=max(total, done), description=status)
-            if not console.is_terminal and time.monotonic() - last_line > _PLAIN_LINE_S:
-                last_line = time.monotonic()
-                click.echo(f"{done}/{total} {status}", err=True)
-
-        yield step
 
 
 @contextlib.contextmanager

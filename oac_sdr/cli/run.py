@@ -1,12 +1,11 @@
 """`oac run`."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from oac_sdr.cli.common import Output, command
+from oac_sdr.cli.common import Output, command, text_options
 
 _FLAGS = (
     ("testbed", "NAME|FILE", "A shipped testbed or your own file.  [default: lab]"),
@@ -24,24 +23,11 @@ _FLAGS = (
 )
 
 
-def experiment_options(function: Callable[..., Output]) -> Callable[..., Output]:
-    """The argument and the flags that define an experiment. The models check their values."""
-    function = click.option(
-        "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override any key."
-    )(function)
-    function = click.option(
-        "--virtual",
-        is_flag=True,
-        default=None,
-        help="Put a virtual USRP in place of each real one.",
-    )(function)
-    for name, metavar, text in reversed(_FLAGS):
-        function = click.option(f"--{name}", metavar=metavar, help=text)(function)
-    return click.argument("experiment", required=False, type=click.Path(path_type=Path))(function)
-
-
 @command
-@experiment_options
+@click.argument("experiment", required=False, type=click.Path(path_type=Path))
+@text_options(_FLAGS)
+@click.option("--virtual", is_flag=True, default=None, help="Use virtual USRPs for the real ones.")
+@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override any key.")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The run folder.")
 def run(
     experiment: Path | None, assignments: tuple[str, ...], out: Path | None, **flags: Any

@@ -1,8 +1,11 @@
 """Commands that need no radio."""
 
+import math
+
 import click
 
 from oac_sdr.cli.common import POWER, Output, Quantity, choice, columns, command, figure
+from oac_sdr.errors import InputError
 
 _devices = click.option(
     "--devices", type=click.IntRange(1, 10**6), default=10, show_default=True, help="K."
@@ -48,3 +51,91 @@ def solve(
     names = ("eta", "gamma", "mse", "mean_power", "transmit_probability")
     figures = {name: getattr(solution, name) for name in names}
     return Output(figures, columns([(name, figure(value, 6)) for name, value in figures.items()]))
+
+
+@command
+@_devices
+@click.option("--beta", type=Quantity("", 0, 100), help="β: the phase variance per round, in rad².")
+@click.option(
+    "--linewidth", type=Quantity("hertz", 0), help="Or the oscillator's linewidth, in Hz."
+)
+@click.option("--dbc", type=Quantity("level_db", -300, 0), help="Or its phase noise, in dBc/Hz.")
+@click.option(
+    "--offset", type=Quantity("hertz", 1e-6, 1e10), help="Where --dbc holds, as in 10kHz."
+)
+@click.option(
+    "--round",
+    "round_s",
+    type=Quantity("seconds", 1e-9, 1e4),
+    default="10ms",
+    show_default=True,
+    help="The length of a round.",
+)
+@click.option(
+    "--calibration",
+    type=choice("turns", "parallel"),
+    default="turns",
+    show_default=True,
+    help="Devices take turns, or share slots on separate subcarriers.",
+)
+@click.option(
+    "--per-slot", type=click.IntRange(1), help="Devices in a parallel slot.  [default: K]"
+)
+@click.option(
+    "--rounds",
+    type=Quantity("", 0, 1e12),
+    default=1,
+    show_default=True,
+    help="The T that the largest β and the largest K are to allow.",
+)
+@click.option(
+    "--target-mse", type=Quantity("", 0), help="Find the calibration period for this MSE."
+)
+@_power
+@_channel_var
+def budget(
+    devices: int,
+    beta: float | None,
+    linewidth: float | None,
+    dbc: float | None,
+    offset: float | None,
+    round_s: float,
+    calibration: str,
+    per_slot: int | None,
+    rounds: float,
+    target_mse: float | None,
+    power: float,
+    channel_var: float,
+) -> Output:
+    """Find how long calibrations last under phase noise, and what they cost."""
+    from oac_sdr.theory import phase_budget
+
+    if [beta, linewidth, dbc].count(None) != 2 or (dbc is None) != (offset is None):
+        raise InputError(
+            "give the oscillator as one of --beta, --linewidth, or --dbc with --offset"
+        )
+    if dbc is not None and offset:
+        linewidth = phase_budget.linewidth_from_spectrum(dbc, offset)
+    if beta is None:
+        beta = phase_budget.beta_from_linewidth(linewidth or 0, round_s)
+    per_slot = per_slot or (devices if calibration == "parallel" else 1)
+    plan = phase_budget.PhaseBudget(devices, beta, per_slot)
+    period = plan.period_for(math.inf if target_mse is None else target_mse, power, channel_var)
+    held = "Σ < 0" if target_mse is None else f"an MSE of {target_mse:g}"
+    rows = {
+        "beta": (beta, "rad² per round"),
+        "round_limit": (plan.round_limit, "the paper's T: Σ < 0 in the rounds before it"),
+        "largest_beta": (plan.largest_beta(rounds), f"for T = {rounds:g}"),
+        "most_devices": (plan.most_devices(rounds), f"for T > {rounds:g}"),
+        "calibration_period": (period, f"rounds that hold {held}"),
+        "calibration_slots": (plan.slots, "per calibration"),
+        "pilots_per_round": (
+            plan.pilots_per_round(period) if period else math.inf,
+            "at that period",
+        ),
+        "feedback_pilots_per_round": (plan.feedback_pilots_per_round, "with per-device feedback"),
+    }
+    return Output(
+        {name: value if math.isfinite(value) else None for name, (value, _) in rows.items()},
+        columns([(name, figure(value, 6), note) for name, (value, note) in rows.items()]),
+    )

@@ -46,7 +46,9 @@ def seconds(value: object) -> float:
 
 def level_db(value: object) -> float:
     """A level or a gain, in dB."""
-    return _parse(value, {"": 0, "db": 0, "dbfs": 0}, "a level in dB", "25 dB or 12.5")
+    return _parse(
+        value, {"": 0, "db": 0, "dbfs": 0, "dbc": 0, "dbc/hz": 0}, "a level in dB", "25 dB or 12.5"
+    )
 
 
 def parts_per_million(value: object) -> float:

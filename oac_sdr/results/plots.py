@@ -36,10 +36,10 @@ def legend_above(axes: Axes, columns: int = 4) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False)
 
 
-def save(axes: Axes, target: Path | IO[bytes], kind: str | None = None) -> None:
+def save(axes: Axes, target: Path | IO[bytes], kind: str | None = None, dpi: int = 150) -> None:
     figure = axes.get_figure()
     assert isinstance(figure, Figure)
-    figure.savefig(target, dpi=150, format=kind)
+    figure.savefig(target, dpi=dpi, format=kind)
 
 
 def mse_by_round(run: Run) -> Axes:

@@ -1,11 +1,9 @@
 """Writing a run folder so that every finished round survives a kill or a full disk."""
 
 import contextlib
-import itertools
 import os
 import platform
 import subprocess
-from collections.abc import Iterator
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -17,9 +15,10 @@ import yaml
 from oac_sdr.config.settings import Settings
 from oac_sdr.data.source import Shape
 from oac_sdr.data.table import Table
-from oac_sdr.errors import InputError, RunError
+from oac_sdr.errors import RunError
 from oac_sdr.results import record
 from oac_sdr.results.export import export
+from oac_sdr.results.folders import claim_folder, writing_to
 from oac_sdr.results.record import Manifest, Scored
 from oac_sdr.results.run import Run, load_run
 from oac_sdr.wire import pack_samples
@@ -47,8 +46,8 @@ class RunWriter:
         )
         data = experiment.data and str(Path(experiment.data).expanduser().resolve())
         resolved = experiment.model_copy(update={"testbed": record.TESTBED, "data": data})
-        try:
-            folder = claim_folder(out, manifest.testbed, record.MANIFEST)
+        folder = claim_folder(out, manifest.testbed, record.MANIFEST)
+        with writing_to(folder):
             for name, section in {
                 record.TESTBED: settings.testbed,
                 record.EXPERIMENT: resolved,
@@ -56,10 +55,6 @@ class RunWriter:
                 text = yaml.safe_dump(section.as_keys(), sort_keys=False, allow_unicode=True)
                 (folder / name).write_text(text, "utf-8")
             writer = cls(folder, manifest)
-        except OSError as error:
-            raise InputError(
-                f"cannot write to {error.filename or out}: {error.strerror}; choose another --out"
-            ) from None
         writer._update()
         return writer
 
@@ -69,7 +64,7 @@ class RunWriter:
     def append(self, scored: Scored) -> None:
         sums = pack_samples(np.stack([scored.estimate, scored.truth]))
         line = scored.record.model_dump_json().encode() + b"\n"
-        with self._writing():
+        with writing_to(self.folder):
             for file, raw in ((self._sums, sums), (self._lines, line)):
                 size = file.seek(0, os.SEEK_END)
                 if file.write(raw) != len(raw):
@@ -83,7 +78,7 @@ class RunWriter:
         self._lines.close()
         self._update(status="stopped" if cause else "done", cause=cause)
         run = load_run(self.folder)
-        with self._writing():
+        with writing_to(self.folder):
             export(run, table)
         return run
 
@@ -110,36 +105,9 @@ class RunWriter:
     def _update(self, **changes: Any) -> None:
         self._manifest = self._manifest.model_copy(update=changes)
         draft = self.folder / f".{record.MANIFEST}"
-        with self._writing():
+        with writing_to(self.folder):
             draft.write_text(self._manifest.model_dump_json(indent=2) + "\n", "utf-8")
             draft.replace(self.folder / record.MANIFEST)
-
-    @contextlib.contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise RunError(f"cannot write to {self.folder}: {error.strerror}") from None
-
-
-def claim_folder(out: Path | None, label: str, marker: str) -> Path:
-    """Take an empty folder by creating the marker file, which only one process can do."""
-    if out is not None:
-        if (out.exists() and any(out.iterdir())) or not _mark(out, marker):
-            raise InputError(f"{out} is not empty, and is never overwritten; choose another --out")
-        return out
-    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{label}"
-    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    return next(folder for name in names if _mark(folder := Path("runs", name), marker))
-
-
-def _mark(folder: Path, marker: str) -> bool:
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        (folder / marker).touch(exist_ok=False)
-    except FileExistsError:
-        return False
-    return True
 
 
 def _software() -> dict[str, str]:

@@ -1,0 +1,149 @@
+"""Commands for studies: Monte Carlo, the paper's figures, and sweeps."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from oac_sdr.cli.common import Output, choice, columns, command, figure, text_options
+
+_TRIAL_FLAGS = (
+    ("devices", "K", "[default: 10]"),
+    ("antennas", "M", "[default: 1]"),
+    ("power", "P", "Linear, or as in 20dB.  [default: 1]"),
+    ("channel-var", "σ²", "[default: 1]"),
+    ("phase-var", "Φ", "The variance of each device's phase error, in rad².  [default: 0]"),
+    ("scheme", "NAME", "tci, sum, pgdm or central.  [default: tci]"),
+    ("method", "NAME", "TCI's solver: exact, approx or grid.  [default: exact]"),
+    ("combiner", "NAME", "fixed.  [default: fixed]"),
+    ("trials", "N", "Channel draws.  [default: 100000; 2000 for pgdm and central]"),
+    ("seed", "N", "[default: 0]"),
+)
+
+_out = click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Where to write.")
+
+
+@command
+@text_options(_TRIAL_FLAGS)
+def montecarlo(**flags: Any) -> Output:
+    """Simulate the paper's model at the level of symbols."""
+    import dataclasses
+
+    from oac_sdr.cli.progress import progress_bar
+    from oac_sdr.config.load import overrides_from
+    from oac_sdr.study.montecarlo import Engine, trials_from
+
+    trials = trials_from(overrides_from(flags, "--"))
+    engine = Engine(trials)
+    with progress_bar("trials", trials.count) as step:
+        result = engine.measure(lambda count: step("trials", count))
+    rows = [
+        ("MSE", f"{figure(result.mse)} ± {figure(result.mse_ci95, 2)}"),
+        ("theory", figure(result.mse_theory)),
+        ("mean power", figure(result.mean_power)),
+    ]
+    return Output(dataclasses.asdict(result), columns(rows))
+
+
+@command
+@click.option(
+    "--trials", type=click.IntRange(2), default=2000, show_default=True, help="Per point."
+)
+@click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, show_default=True)
+@click.option("--measured", is_flag=True, help="Overlay points measured through the flowgraphs.")
+@_out
+def paper(trials: int, seed: int, measured: bool, out: Path | None) -> Output:
+    """Reproduce the paper's figures, and check its claims."""
+    from oac_sdr.cli.progress import progress_bar
+    from oac_sdr.results.folders import study_folder
+    from oac_sdr.study.claims import judge
+    from oac_sdr.study.paper import count_steps, reproduce
+
+    with study_folder(out, "paper", {"trials": trials, "seed": seed}) as folder:
+        with progress_bar("formulas", count_steps(measured)) as step:
+            panels = reproduce(trials, seed, measured, step)
+        for panel in panels.values():
+            panel.write(folder)
+    claims = judge(panels)
+    verdicts = {True: "confirmed", False: "CONTRADICTED", None: "undecided"}
+    lines = [
+        f"{verdicts[confirmed]:14}{claim}\n{'':14}{evidence} [{name}]"
+        for claim, confirmed, evidence, name in claims
+    ]
+    lines += [
+        f"\nSUM and PGDM are reconstructions; each point has {trials} trials and a 95% interval.",
+        f"The figures are in {folder}",
+    ]
+    figures = {"claims": [claim._asdict() for claim in claims], "out_dir": str(folder.resolve())}
+    return Output(figures, "\n".join(lines))
+
+
+@command
+@click.argument("experiment", required=False, type=click.Path(path_type=Path))
+@click.option(
+    "--grid",
+    "axes",
+    multiple=True,
+    required=True,
+    metavar="KEY=VALUES",
+    help="An axis: a,b,c or first:last:count or first:last:count:log. The first is plotted.",
+)
+@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="A fixed key.")
+@click.option(
+    "--engine",
+    type=choice("montecarlo", "radio"),
+    help="Symbols, or samples through the flowgraphs.  [default: radio with an EXPERIMENT or a "
+    "--testbed, else montecarlo]",
+)
+@click.option("--testbed", metavar="NAME|FILE", help="The testbed of the radio engine.")
+@click.option("--workers", type=click.IntRange(1), help="Local processes.  [default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
+@_out
+def sweep(
+    experiment: Path | None,
+    axes: tuple[str, ...],
+    assignments: tuple[str, ...],
+    engine: Any,
+    testbed: str | None,
+    workers: int | None,
+    scheduler: str | None,
+    out: Path | None,
+) -> Output:
+    """Run a grid of experiments into a table and a plot.
+
+    To go on after an interruption, repeat the command with the same --out.
+    """
+    from oac_sdr.cli.progress import progress_bar
+    from oac_sdr.errors import InputError, RunError
+    from oac_sdr.study.sweep import Sweep, SweepRunner, parse_axis
+    from oac_sdr.study.sweep_output import write_sweep
+    from oac_sdr.study.workers import local_cores
+
+    if len(grid := dict(map(parse_axis, axes))) < len(axes):
+        raise InputError("two --grid options have the same key; list all its values in one")
+    if experiment and engine == "montecarlo":
+        raise InputError("an experiment file is for the radio engine; leave one of them out")
+    definition = Sweep(
+        engine=engine or ("radio" if experiment or testbed else "montecarlo"),
+        grid=grid,
+        fixed=[*([f"testbed={testbed}"] if testbed else []), *assignments],
+        experiment=str(experiment.resolve()) if experiment else None,
+    )
+    runner = SweepRunner(definition, out)
+    try:
+        with progress_bar("sweeping", len(runner.todo)) as step:
+            rows = runner.run(workers or local_cores(), scheduler, step)
+    except KeyboardInterrupt:
+        raise RunError(f"interrupted; to go on, repeat it with --out {runner.folder}") from None
+    write_sweep(definition, rows, runner.folder)
+
+    table = [[*grid, "MSE"]]
+    for row in rows:
+        result = row["error"] or f"{figure(row['mse'])} ± {figure(row['mse_ci95'], 2)}"
+        table.append([*(row[key] for key in grid), result])
+    failed = sum(bool(row["error"]) for row in rows)
+    return Output(
+        {"points": rows, "points_failed": failed, "out_dir": str(runner.folder.resolve())},
+        f"{columns(table)}\nThe table and the plot are in {runner.folder}",
+        f"{failed} of {len(rows)} points failed" if failed else "",
+    )

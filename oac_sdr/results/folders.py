@@ -1,0 +1,57 @@
+"""Folders for results. Nothing is ever overwritten."""
+
+import contextlib
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+
+from oac_sdr import __version__
+from oac_sdr.errors import InputError, RunError
+
+
+def claim_folder(out: Path | None, label: str, marker: str) -> Path:
+    """Take `out`, or a new folder under runs/, by creating a file that only one process can."""
+    try:
+        if out is None:
+            stem = f"{datetime.now():%Y%m%d-%H%M%S}-{label}"
+            names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+            return next(folder for name in names if _mark(folder := Path("runs", name), marker))
+        if (out.exists() and any(out.iterdir())) or not _mark(out, marker):
+            raise InputError(f"{out} is not empty, and is never overwritten; choose another --out")
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {error.filename}: {error.strerror}; choose another --out"
+        ) from None
+    return out
+
+
+@contextlib.contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+@contextlib.contextmanager
+def study_folder(out: Path | None, label: str, settings: Mapping[str, object]) -> Iterator[Path]:
+    """A folder with a note of how its figures were made. If they are not, it is free again."""
+    note = claim_folder(out, label, f"{label}.json") / f"{label}.json"
+    try:
+        with writing_to(note.parent):
+            note.write_text(json.dumps({"format": 1, "oac-sdr": __version__, **settings}) + "\n")
+            yield note.parent
+    except BaseException:
+        note.unlink()
+        raise
+
+
+def _mark(folder: Path, marker: str) -> bool:
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        (folder / marker).touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""Studies: Monte Carlo, sweeps, replay, and the paper's figures."""

@@ -1,0 +1,75 @@
+"""A figure as data: series of points, written as PDF, PNG and CSV."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from oac_sdr.results.export import as_text
+from oac_sdr.results.plots import literal, new_axes, save
+
+_MARKERS = "osD^vPX*"
+_DASHES = ("-", "--", "-.", ":")
+
+
+class Point(NamedTuple):
+    """`ci95` is half the width of the interval; a point from a formula has none."""
+
+    x: float
+    y: float
+    ci95: float | None = None
+
+
+@dataclass
+class Panel:
+    name: str
+    x_label: str
+    y_label: str
+    x_scale: str = "log"
+    y_scale: str = "log"
+    title: str = ""
+    series: dict[str, list[Point]] = field(default_factory=dict)
+
+    def add(self, label: str, *points: Point) -> None:
+        self.series.setdefault(label, []).extend(points)
+
+    def at(self, label: str, x: float) -> Point:
+        return next(point for point in self.series[label] if np.isclose(point.x, x, atol=0))
+
+    def draw(self, axes: Axes) -> None:
+        for index, (label, points) in enumerate(self.series.items()):
+            x, y, width = np.array(sorted(points, key=lambda point: point.x), float).T
+            if np.isnan(width).all():
+                axes.plot(x, y, linestyle=_DASHES[index % 4], label=literal(label))
+            else:
+                line = "none" if label.startswith("measured") else "-"
+                marker = _MARKERS[index % len(_MARKERS)]
+                axes.errorbar(x, y, width, ls=line, lw=1, marker=marker, ms=4, label=literal(label))
+        axes.set(xscale=self.x_scale, yscale=self.y_scale)
+        axes.set_title(self.title, fontsize="medium")
+
+    def write(self, folder: Path, x_names: Sequence[str] = ()) -> None:
+        """`x_names` label the positions 0, 1, 2 of an axis that is not numeric."""
+        with (folder / f"{self.name}.csv").open("w", newline="", encoding="utf-8") as file:
+            rows = csv.writer(file, lineterminator="\n")
+            rows.writerow(["series", "x", "y", "ci95"])
+            for label, points in self.series.items():
+                rows.writerows([as_text(label), *point] for point in points)
+        self.plot(folder, x_names)
+
+    def plot(self, folder: Path, x_names: Sequence[str] = ()) -> None:
+        # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+        with matplotlib.rc_context({"pdf.fonttype": 42, "font.size": 9}):
+            axes = new_axes(self.x_label, self.y_label, (4.4, 3.3))
+            self.draw(axes)
+            if x_names:
+                axes.set_xticks(range(len(x_names)), list(map(literal, x_names)))
+            if any(self.series):
+                axes.legend(fontsize="small", framealpha=0.9, edgecolor="none")
+            for kind in ("pdf", "png"):
+                save(axes, folder / f"{self.name}.{kind}", dpi=300)

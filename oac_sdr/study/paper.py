@@ -1,0 +1,151 @@
+"""The seven panels of Dahl and Larsson's paper."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oac_sdr.config.load import overrides_from
+from oac_sdr.study.montecarlo import Engine, Measurement, Trials
+from oac_sdr.study.panels import Panel, Point
+from oac_sdr.study.workers import local_cores, run_locally
+from oac_sdr.theory import tci
+from oac_sdr.theory.phase_budget import PhaseBudget
+
+DEVICES = 10
+
+GRID, APPROX, EXACT, MEASURED = "TCI GS", "TCI Approx", "TCI exact", "measured on samples"
+_METHODS = {APPROX: "approx", GRID: "grid", EXACT: "exact"}
+
+
+class _Setting(NamedTuple):
+    """A panel that compares TCI with the baselines along one key."""
+
+    name: str
+    key: str
+    x_label: str
+    values: list[float]
+    fixed: dict[str, float]
+    title: str
+
+
+_ANTENNAS: list[float] = [1, 2, 3, 5, 7, 10, 14, 20, 50, 100]
+_COMPARISONS = (
+    _Setting("mse_antennas_p1", "antennas", "antennas $M$", _ANTENNAS, {"power": 1}, "$P=1$"),
+    _Setting("mse_antennas_p100", "antennas", "antennas $M$", _ANTENNAS, {"power": 100}, "$P=100$"),
+    _Setting(
+        "mse_power",
+        "power",
+        "power $P$",
+        [10.0**e for e in range(-1, 6)],
+        {"antennas": 10},
+        "$M=10$",
+    ),
+    _Setting(
+        "mse_channel_var",
+        "channel_var",
+        r"channel variance $\sigma^2$",
+        [10.0**e for e in range(-2, 5)],
+        {"antennas": 10, "power": 1},
+        "$M=10$, $P=1$",
+    ),
+)
+
+#: The points that are also measured through the flowgraphs: a panel, its x, and the run's keys.
+_ON_SAMPLES = (
+    ("mse_antennas_p1", 1, {"power": 1}),
+    ("mse_antennas_p100", 1, {"power": 100}),
+)
+
+
+def count_steps(measured: bool) -> int:
+    return 2 * sum(len(setting.values) for setting in _COMPARISONS) + measured * len(_ON_SAMPLES)
+
+
+def reproduce(
+    trials: int, seed: int, measured: bool, step: Callable[[str], None]
+) -> dict[str, Panel]:
+    panels = {panel.name: panel for panel in (*_limits(), *_formulas(), _against_phase_sum())}
+    if measured:
+        _measure_on_samples(panels, seed, step)
+    wanted = [
+        (setting, value, scheme)
+        for scheme in ("sum", "pgdm")
+        for setting in _COMPARISONS
+        for value in setting.values
+    ]
+    jobs = [
+        Trials.model_validate(
+            _keys(setting, value) | {"scheme": scheme, "trials": trials, "seed": seed}
+        )
+        for setting, value, scheme in wanted
+    ]
+    results = {}
+    for index, result in run_locally(_simulate, jobs, local_cores()):
+        results[index] = result
+        step("baselines")
+    for index, (setting, value, scheme) in enumerate(wanted):
+        panels[setting.name].add(
+            scheme.upper(), Point(value, results[index].mse, results[index].mse_ci95)
+        )
+    for panel in panels.values():  # drawn last, these lie on top and leave the colours alone
+        if MEASURED in panel.series:
+            panel.series[MEASURED] = panel.series.pop(MEASURED)
+    return panels
+
+
+def _simulate(trials: Trials) -> Measurement:
+    return Engine(trials).measure()
+
+
+def _keys(setting: _Setting, value: float) -> dict[str, Any]:
+    return {"devices": DEVICES, "power": 1, **setting.fixed, setting.key: value}
+
+
+def _limits() -> Iterator[Panel]:
+    counts = np.unique(np.geomspace(1, 10_000, 201).round().astype(int)).tolist()
+    panel = Panel("round_limit", "devices $K$", "round limit $T$")
+    for beta in (1e-4, 1e-3, 1e-2, 1e-1):
+        limits = (Point(count, PhaseBudget(count, beta).round_limit) for count in counts)
+        panel.add(f"β = {beta:g}", *(point for point in limits if point.y > 0))
+    yield panel
+    panel = Panel("largest_beta", "devices $K$", r"largest $\beta$")
+    for rounds in (1, 10, 100, 1000):
+        panel.add(
+            f"T = {rounds}", *(Point(k, PhaseBudget(k, 0).largest_beta(rounds)) for k in counts)
+        )
+    yield panel
+
+
+def _formulas() -> Iterator[Panel]:
+    for setting in _COMPARISONS:
+        panel = Panel(setting.name, setting.x_label, "MSE", title=f"$K={DEVICES}$, {setting.title}")
+        for label, method in _METHODS.items():
+            for value in setting.values:
+                problem = tci.Problem(phase_sum=-DEVICES, **_keys(setting, value))
+                panel.add(label, Point(value, tci.SOLVERS[method](problem).mse))
+        yield panel
+
+
+def _against_phase_sum() -> Panel:
+    title = f"$K={DEVICES}$, $M=1$"
+    panel = Panel("mse_phase_sum", r"phase sum $\Sigma$", "MSE", "linear", "linear", title)
+    for power in (1, 10, 1e5):
+        for label in (GRID, APPROX):
+            for phase_sum in np.linspace(-DEVICES, -0.25, 40).tolist():
+                solution = tci.SOLVERS[_METHODS[label]](tci.Problem(DEVICES, power, phase_sum))
+                panel.add(f"{label}, P = {power:g}", Point(phase_sum, solution.mse))
+    return panel
+
+
+def _measure_on_samples(panels: dict[str, Panel], seed: int, step: Callable[[str], None]) -> None:
+    from oac_sdr.control.run import execute, prepare
+
+    for name, x, keys in _ON_SAMPLES:
+        job = prepare(None, overrides_from({"testbed": "paper", "seed": seed, **keys}))
+        with tempfile.TemporaryDirectory() as folder:
+            summary = execute(job, Path(folder)).summary
+        panels[name].add(MEASURED, Point(x, summary.mse or np.nan, summary.mse_ci95))
+        step("flowgraphs")

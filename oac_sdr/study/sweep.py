@@ -1,0 +1,174 @@
+"""A grid over configuration keys, on either engine. It can be interrupted and taken up again."""
+
+import dataclasses
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from oac_sdr.config.document import normal_key
+from oac_sdr.config.load import Override
+from oac_sdr.control.run import Job, execute, prepare
+from oac_sdr.errors import InputError, OacError
+from oac_sdr.results.folders import claim_folder
+from oac_sdr.study.montecarlo import Engine, trials_from
+from oac_sdr.study.workers import run_locally, run_on_cluster
+from oac_sdr.wire import Message
+
+MOST_POINTS = 100_000
+
+DEFINITION = "sweep.json"
+POINTS = "points.jsonl"
+
+Row = dict[str, Any]
+
+
+class Sweep(Message):
+    """What sweep.json stores. Values are text, as on the command line."""
+
+    format: Literal[1] = 1
+    engine: Literal["montecarlo", "radio"]
+    grid: dict[str, list[str]]
+    fixed: list[str]
+    experiment: str | None = None
+
+    def points(self) -> list[dict[str, str]]:
+        if (count := math.prod(map(len, self.grid.values()))) > MOST_POINTS:
+            raise InputError(
+                f"the grid has {count} points, and the limit is {MOST_POINTS}; thin it"
+            )
+        return [
+            dict(zip(self.grid, each, strict=True))
+            for each in itertools.product(*self.grid.values())
+        ]
+
+    def prepare(self, point: dict[str, str]) -> Engine | Job:
+        overrides = [*map(Override.parse, self.fixed)]
+        overrides += [Override.parse(f"{key}={value}", "--grid") for key, value in point.items()]
+        if self.engine == "radio":
+            return prepare(Path(self.experiment) if self.experiment else None, overrides)
+        return Engine(trials_from(overrides))
+
+
+def parse_axis(text: str) -> tuple[str, list[str]]:
+    """`KEY=a,b,c`, `KEY=first:last:count` or `KEY=first:last:count:log`."""
+    key, _, values = text.partition("=")
+    listed = [value.strip() for value in values.split(",")]
+    if not key.strip() or not all(listed):
+        raise InputError(f"--grid {text}: expected KEY=a,b,c or KEY=first:last:count[:log]")
+    if len(listed) == 1 and len(parts := values.lower().split(":")) > 2:
+        try:
+            first, last, count = float(parts[0]), float(parts[1]), int(parts[2])
+            if not (1 <= count <= MOST_POINTS and math.isfinite(first + last)):
+                raise ValueError
+            if parts[3:] not in ([], ["log"]) or (parts[3:] and min(first, last) <= 0):
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"--grid {text}: a range is first:last:count, with a count up to {MOST_POINTS}, "
+                "and with :log after it if both ends are positive"
+            ) from None
+        spaced = np.geomspace(first, last, count) if parts[3:] else np.linspace(first, last, count)
+        listed = [f"{value:.12g}" for value in spaced]
+    return normal_key(key), list(dict.fromkeys(listed))
+
+
+class SweepRunner:
+    """Points that failed, or that were never reached, are run. Finished ones are kept."""
+
+    def __init__(self, sweep: Sweep, out: Path | None) -> None:
+        self._sweep, self._points = sweep, sweep.points()
+        self._uses_radios = self._check()
+        try:
+            self.folder = self._open(out)
+            self.rows = self._read_rows()
+        except OSError as error:
+            raise InputError(f"cannot use {out}: {error.strerror}; choose another --out") from None
+        self.todo = [
+            at for at in range(len(self._points)) if self.rows.get(at, {}).get("error", "?")
+        ]
+
+    def run(self, workers: int, scheduler: str | None, step: Callable[[str], None]) -> list[Row]:
+        with (self.folder / POINTS).open("a", encoding="utf-8") as file:
+            for index, figures in self._results(workers, scheduler):
+                at = self.todo[index]
+                self.rows[at] = {"point": at, **self._points[at], **figures}
+                print(json.dumps(self.rows[at]), file=file, flush=True)
+                step("sweeping")
+        return [self.rows[at] for at in sorted(self.rows)]
+
+    def _results(self, workers: int, scheduler: str | None) -> Iterator[tuple[int, Row]]:
+        folder = self.folder.resolve()
+        jobs = [(self._sweep, self._points[at], folder / f"point-{at}") for at in self.todo]
+        if self._uses_radios:  # there is only one air
+            return run_locally(_measure, jobs, 1)
+        if scheduler:
+            return run_on_cluster(_measure, jobs, scheduler, lambda cause: {"error": cause})
+        return run_locally(_measure, jobs, workers)
+
+    def _check(self) -> bool:
+        """Refuse a sweep in which no point is valid. Return whether any point uses USRPs."""
+        refusal, valid = None, False
+        for point in self._points:
+            try:
+                prepared = self._sweep.prepare(point)
+            except InputError as error:
+                refusal = refusal or error
+                continue
+            valid = True
+            if isinstance(prepared, Engine):
+                return False
+            if prepared.settings.testbed.on_usrps:
+                return True
+        if refusal and not valid:
+            raise refusal
+        return False
+
+    def _open(self, out: Path | None) -> Path:
+        if out and (out / DEFINITION).exists():
+            try:
+                stored = Sweep.model_validate_json((out / DEFINITION).read_bytes())
+            except ValueError:
+                stored = None
+            if stored != self._sweep or list(stored.grid) != list(self._sweep.grid):
+                raise InputError(f"{out} holds another sweep; repeat its command, or change --out")
+            return out
+        folder = claim_folder(out, "sweep", DEFINITION)
+        (folder / DEFINITION).write_text(self._sweep.model_dump_json(indent=2), "utf-8")
+        return folder
+
+    def _read_rows(self) -> dict[int, Row]:
+        with (self.folder / POINTS).open("a+b") as file:
+            file.seek(0)
+            whole = (raw := file.read())[: raw.rfind(b"\n") + 1]
+            file.truncate(len(whole))  # a line that was cut short
+        try:
+            return {row["point"]: row for row in map(json.loads, whole.splitlines())}
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{self.folder / POINTS} is damaged; remove it to start over"
+            ) from None
+
+
+def _measure(job: tuple[Sweep, dict[str, str], Path]) -> Row:
+    sweep, point, folder = job
+    try:
+        prepared = sweep.prepare(point)
+        if isinstance(prepared, Engine):
+            return dataclasses.asdict(prepared.measure()) | {"error": ""}
+        attempts = itertools.chain([folder], (Path(f"{folder}-{n}") for n in itertools.count(2)))
+        run = execute(prepared, next(path for path in attempts if not path.exists()))
+    except OacError as error:
+        if isinstance(error.__cause__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        return {"error": str(error)}
+    except Exception as error:  # whatever one point does, the others go on
+        return {"error": f"{error!r}"}
+    figures = dataclasses.asdict(run.summary)
+    del figures["faults"]
+    error_text = "" if figures["rounds_ok"] else "no round succeeded"
+    return figures | {"run_dir": run.folder.name, "error": error_text}

@@ -1,0 +1,93 @@
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from oac_sdr.errors import InputError
+from oac_sdr.study.sweep import parse_axis
+from tests.support import Direct, oac, start, wait_until
+
+GRID = (
+    "sweep",
+    "--grid",
+    "power=1:1000:4:log",
+    "--grid",
+    "antennas=2,3,4",
+    "--set",
+    "trials=400000",
+)
+
+
+def lines_in(folder):
+    path = Path(folder, "points.jsonl")
+    return path.read_text().count("\n") if path.exists() else 0
+
+
+@pytest.fixture
+def cluster():
+    from distributed import Client, LocalCluster
+
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as local:
+        words = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
+        words += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        words += ["--dashboard-address", "127.0.0.1:0"]
+        workers = [subprocess.Popen(words, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            with Client(local) as client:
+                client.wait_for_workers(2, timeout=90)
+            yield local.scheduler_address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_the_numbers_do_not_depend_on_who_computes_them(cluster):
+    oac(*GRID, "--workers", 1, "--out", "one")
+
+    interrupted = start(*GRID, "--workers", 2, "--out", "two")
+    wait_until(lambda: lines_in("two") >= 2)
+    interrupted.send_signal(signal.SIGINT)
+    assert "repeat it with --out two" in interrupted.communicate(timeout=60)[1]
+    with Path("two/points.jsonl").open("a") as file:
+        file.write('{"point": 11, "cut sh')
+    oac(*GRID, "--workers", 2, "--out", "two")
+    assert lines_in("two") == 12
+
+    address, workers = cluster
+    on_dask = start(*GRID, "--scheduler", address, "--out", "dask")
+    wait_until(lambda: lines_in("dask") >= 2)
+    workers[0].kill()
+    assert lines_in("dask") < 12
+    errors = on_dask.communicate(timeout=200)[1]
+    assert on_dask.returncode == 0, errors
+
+    assert len({Path(name, "sweep.csv").read_text() for name in ("one", "two", "dask")}) == 1
+    assert "another sweep" in oac("sweep", "--grid", "power=1", "--out", "one", status=2)[1]
+
+
+def test_a_failed_point_is_recorded_and_the_others_are_kept():
+    oac("sweep", "--grid", "scheme=tci,=oops", "--grid", "phase-var=0,3", "--out", "s", status=1)
+    table = pd.read_csv("s/sweep.csv")
+    assert table.mse.notna().tolist() == [True, False, False, False]
+    assert "recalibrate" in table.error[1] and table.scheme[2] == "'=oops"
+    assert 'did you mean "power"' in oac("sweep", "--grid", "powr=1,2", status=2)[1]
+
+
+def test_points_through_the_flowgraphs():
+    figures, _ = oac(
+        "sweep", "--testbed", "lab", "--grid", "air.snr=15dB,25dB", "--set", "rounds=10"
+    )
+    expected = [Direct(air__snr=snr, rounds=10).summary.mse for snr in (15, 25)]
+    assert [point["mse"] for point in figures["points"]] == expected
+
+
+def test_axes():
+    assert parse_axis("Phase-Var=0:1:3") == ("phase_var", ["0", "0.5", "1"])
+    assert parse_axis("power=1:100:3:log") == ("power", ["1", "10", "100"])
+    for bad in ("power", "power=1,,2", "power=0:9:3:log", "power=1:2:1e9"):
+        with pytest.raises(InputError, match="--grid"):
+            parse_axis(bad)
