@@ -13,7 +13,7 @@ from oac_sdr.arrays import Array, ComplexArray, FloatArray, power_of
 
 _MOST_STEPS = 2000
 _TOLERANCE = 1e-11
-_PATIENCE = 3
+_PATIENCE = 4
 _STRIDES = 2.0 ** np.arange(1, -24, -2)
 _BISECTIONS = 30
 
@@ -31,6 +31,7 @@ def descend(channels: ComplexArray, start: ComplexArray) -> ComplexArray:
     for _ in range(_MOST_STEPS):
         before, links, point = value[live], channels[live], combiner[live]
         for direction in _directions(links, point):
+            direction *= 0.1 ** stalls[live, None]  # the last search may have leapt over a ridge
             trial = point + _best_stride(links, point, direction)[:, None] * direction
             reached = objective(links, trial)
             better = reached <= value[live] * (1 + 1e-14)
