@@ -18,8 +18,10 @@ frame:
 link:
   power: 1            # P
   pilots: nominal     # air.snr above the noise, whatever P is
+  array_calibration: reference
 
 air:
   snr: 60 dB
   taps: 8             # Rayleigh on every subcarrier, drawn anew each round
   gain_spread: 1 dB   # transmit and receive chains differ by this, and by any phase
+  self_coupling: true # the access point's antennas hear each other

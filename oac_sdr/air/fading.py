@@ -2,29 +2,55 @@
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, complex_normal
+from oac_sdr.arrays import ComplexArray, amplitude_of, complex_normal, phasor
 from oac_sdr.config.testbed import Testbed
 from oac_sdr.seeds import stream
 
+_SCATTERERS = 32
+
+#: The coherence time times the largest Doppler shift, by the usual rule of thumb.
+COHERENCE_DOPPLER = 0.423
+
 
 class Fading:
-    """Taps one sample apart, of mean total power 1, drawn anew each round."""
+    """Taps one sample apart. Their mean total power is 1, less each device's path loss."""
 
     def __init__(self, testbed: Testbed, seed: int) -> None:
         air = testbed.air
-        self._seed = seed
-        self._round_ticks = testbed.round_ticks
+        self._kind, self._seed, self._round_ticks = air.fading, seed, testbed.round_ticks
         self._shape = (len(testbed.devices), testbed.access_point.antennas, air.taps)
-        profile = 10 ** (-air.tap_decay_db * np.arange(air.taps) / 10)
-        self._amplitudes = np.sqrt(profile / profile.sum()).astype(np.float32)
         #: What to add to a tick of the access point's clock to get the time on its schedule.
         self.origin_ticks = 0
         self._drawn: tuple[int, ComplexArray] | None = None
 
+        rng = stream(seed, "room")
+        direct_share = {"rician": 1 / (1 + 10 ** (-air.k_factor_db / 10)), "cabled": 1}.get(
+            air.fading, 0
+        )
+        profile = 10 ** (-air.tap_decay_db * np.arange(air.taps) / 10)
+        losses = np.array([amplitude_of(-d.path_loss_db) for d in testbed.devices])[:, None, None]
+        scattered = losses * np.sqrt((1 - direct_share) * profile / profile.sum())
+        direct = losses * np.sqrt(direct_share * (np.arange(air.taps) == 0))
+        self._scattered = scattered.astype(np.float32)
+        self._direct = direct.astype(np.float32) * phasor(2 * np.pi * rng.random(self._shape))
+        if air.fading == "doppler":
+            # Clarke's ring of scatterers, evenly spaced, at a random angle for each tap.
+            angles = (
+                2 * np.pi * (np.arange(_SCATTERERS) + rng.random((*self._shape, 1))) / _SCATTERERS
+            )
+            self._shifts = np.cos(angles) * COHERENCE_DOPPLER / testbed.ticks(air.coherence_time_s)
+            self._turns = rng.random(angles.shape)
+
     def taps(self, tick: float) -> ComplexArray:
         """The taps at this tick of the access point's clock, shape (device, antenna, tap)."""
-        block = (int(tick) + self.origin_ticks) // self._round_ticks
+        if self._kind == "doppler":
+            paths = phasor(2 * np.pi * ((self._turns + self._shifts * tick) % 1))
+            taps: ComplexArray = paths.sum(axis=-1) * (self._scattered / _SCATTERERS**0.5)
+            return taps
+        block = (
+            0 if self._kind == "static" else (int(tick) + self.origin_ticks) // self._round_ticks
+        )
         if self._drawn is None or self._drawn[0] != block:
-            rng = stream(self._seed, "fading", block)
-            self._drawn = block, complex_normal(rng, self._shape) * self._amplitudes
+            scattering = complex_normal(stream(self._seed, "fading", block), self._shape)
+            self._drawn = block, scattering * self._scattered + self._direct
         return self._drawn[1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, amplitude_of, complex_normal
+from oac_sdr.arrays import ComplexArray, amplitude_of, complex_normal, phasor
 from oac_sdr.config.testbed import Testbed
 from oac_sdr.seeds import stream
 
@@ -30,6 +30,11 @@ class FrontEnd:
         level_db = rng.uniform(-air.gain_spread_db, air.gain_spread_db, shape)
         gains = 10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random(shape))
         self.tx_gain, self.rx_gain = gains.astype(np.complex64)
+        self._image, self._dc = (
+            None if level is None else phasor(2 * np.pi * rng.random(shape)) * amplitude_of(level)
+            for level in (air.iq_image_db, air.dc_offset_db)
+        )
+        self._steps = 2.0 ** (air.bits - 1) if air.bits else None
         self.clipped_samples = 0
         self._clips = testbed.radio.clips
         self._noise_rng = stream(seed, "noise", node)
@@ -39,7 +44,7 @@ class FrontEnd:
 
     def transmit(self, samples: ComplexArray) -> ComplexArray:
         """From the host's samples to the antennas, shape (antenna, sample)."""
-        sent: ComplexArray = self._convert(samples) * self.tx_gain
+        sent: ComplexArray = self._mix(self._convert(samples), 0) * self.tx_gain
         return sent
 
     def noise(self, length: int) -> ComplexArray:
@@ -48,11 +53,18 @@ class FrontEnd:
 
     def receive(self, samples: ComplexArray) -> ComplexArray:
         """From the antennas to the host's samples, shape (antenna, sample)."""
-        return self._convert(samples * self.rx_gain)
+        return self._convert(self._mix(samples * self.rx_gain, 1))
+
+    def _mix(self, samples: ComplexArray, way: int) -> ComplexArray:
+        if self._image is not None:
+            samples = samples + self._image[way] * samples.conj()
+        return samples if self._dc is None else samples + self._dc[way]
 
     def _convert(self, samples: ComplexArray) -> ComplexArray:
         parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
         if self._clips and np.abs(parts).max() > 1:
             self.clipped_samples += int((np.abs(parts) > 1).reshape(-1, 2).any(axis=1).sum())
             parts = parts.clip(-1, 1)
+        if self._steps:
+            parts = np.rint(parts * self._steps) / np.float32(self._steps)
         return parts.view(np.complex64)

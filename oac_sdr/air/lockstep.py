@@ -12,6 +12,9 @@ from oac_sdr.arrays import ComplexArray
 #: The least time from the end of a window to a burst. No real host is faster.
 REACTION_TICKS = 100
 
+#: A clock wanders by far less than that beyond this, so it need not be drawn so far ahead.
+_HORIZON_TICKS = 200_000
+
 
 def silent_until(start_tick: int, length: int) -> int:
     """The promise that a request carries. An empty window only says that the node is idle."""
@@ -31,7 +34,8 @@ class LockStep:
         """Let a node in, and return the time on its clock. The air waits for it from now on."""
         self.detach(node)
         self._promises[node] = self._true_now
-        return int(self.medium.clocks.to_local(np.array([node]), np.array([self._true_now]))[0])
+        local = self.medium.clocks.to_local(np.array([node]), np.array([self._true_now]))[0]
+        return int(local - self.medium.latencies[node])
 
     def detach(self, node: int) -> None:
         self._promises.pop(node, None)
@@ -60,7 +64,9 @@ class LockStep:
         if not self._requests:
             return
         nodes, starts, lengths = np.array(self._requests).T
-        ends = self.medium.clocks.to_true(nodes, starts + lengths).tolist()
+        ends = self.medium.clocks.to_true(
+            nodes, starts + lengths, self._true_now + _HORIZON_TICKS
+        ).tolist()
         for window, end in zip(self._requests, ends, strict=True):
             promise = end + silent_until(-window.length, window.length)
             self._promises[window.node] = max(self._promises[window.node], promise)

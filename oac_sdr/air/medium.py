@@ -5,6 +5,7 @@ another transmits, so links between devices are left out. A burst is carried to 
 that receiver listens to it, and within one burst the fading and the delay are constant.
 """
 
+import itertools
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from oac_sdr.air.clocks import Clocks
 from oac_sdr.air.fading import Fading
 from oac_sdr.air.frontend import FrontEnd, path_amplitude
 from oac_sdr.air.propagation import RINGING, array_to_many, many_to_array
-from oac_sdr.arrays import ComplexArray, FloatArray, IntArray
+from oac_sdr.arrays import ComplexArray, FloatArray, IntArray, phasor
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.seeds import stream
 
@@ -24,6 +25,8 @@ _AP = np.array([ACCESS_POINT])
 
 #: Uplink bursts that start this close together are carried in one batch.
 _TOGETHER_TICKS = 256
+
+_LATENCY_S = 0.025
 
 
 class Window(NamedTuple):
@@ -62,8 +65,20 @@ class Medium:
         self._path = np.float32(path_amplitude(testbed))
         self._tx_delays = np.array([front.tx_delay_ticks for front in self.front_ends])
         self._rx_delays = np.array([front.rx_delay_ticks for front in self.front_ends])
+        #: How long a host takes to read its radio's clock, where no PPS makes that harmless.
+        self.latencies = stream(seed, "latency").integers(
+            1 if testbed.clock.has_pps else testbed.ticks(_LATENCY_S), size=len(testbed.nodes)
+        )
+        self.latencies[ACCESS_POINT] = 0
         self._reach_ticks = testbed.frame.guard + testbed.air.taps + RINGING
         self._memory_ticks = max(16 * testbed.round_ticks, testbed.ticks(0.2))
+        self._coupling = None
+        if testbed.air.self_coupling:
+            antennas = testbed.access_point.antennas
+            paths = np.triu(
+                phasor(2 * np.pi * stream(seed, "coupling").random((antennas, antennas))), 1
+            )
+            self._coupling = (paths + paths.T) * self._path
         self._fresh: list[_Emission] = []
         self._uplink: list[_Emission] = []
         self._downlink: deque[_Emission] = deque()
@@ -84,8 +99,9 @@ class Medium:
             self._carry_downlink(nodes[devices], starts[devices], ends[devices])
         if not devices.all():
             self._carry_uplink(starts[~devices][0], ends[~devices][0])
+            self._carry_own(starts[~devices][0], ends[~devices][0])
         heard = [self._cut(window) for window in windows]
-        self._forget(starts.min() - self._memory_ticks)
+        self.forget(starts.min())
         return heard
 
     def _place_fresh_bursts(self) -> None:
@@ -126,6 +142,17 @@ class Medium:
         began = arrive[:1] - (local[0] - first)
         return _Arrival(first, heard * self.clocks.carrier(_AP, began, heard.shape[1]).conj())
 
+    def _carry_own(self, start: float, end: float) -> None:
+        """The access point's antennas hear each other. They share a clock, so nothing turns."""
+        if self._coupling is None:
+            return
+        for burst in itertools.takewhile(lambda b: b.true_end > start, reversed(self._downlink)):
+            if burst.true_start < end and ACCESS_POINT not in burst.carried_to:
+                burst.carried_to.add(ACCESS_POINT)
+                self._arrivals[ACCESS_POINT].append(
+                    _Arrival(burst.start_tick, self._coupling @ burst.samples)
+                )
+
     def _carry_downlink(self, nodes: IntArray, starts: FloatArray, ends: FloatArray) -> None:
         earliest = starts.min() - self._reach_ticks
         for burst in reversed(self._downlink):
@@ -162,7 +189,9 @@ class Medium:
         arrivals[:] = [a for a in arrivals if a.start_tick + a.samples.shape[1] > start + length]
         return self.front_ends[node].receive(samples)
 
-    def _forget(self, true_tick: float) -> None:
+    def forget(self, true_now: float) -> None:
+        """Free what no window can reach back to any more."""
+        true_tick = true_now - self._memory_ticks
         while self._downlink and self._downlink[0].true_end < true_tick:
             self._downlink.popleft()
         self._uplink = [burst for burst in self._uplink if burst.true_end >= true_tick]

@@ -17,7 +17,8 @@ _FLAGS = (
     ("scheme", "NAME", "The precoder: tci.  [default: tci]"),
     ("method", "NAME", "TCI's solver: exact, approx or grid.  [default: exact]"),
     ("combiner", "NAME", "The combiner: fixed.  [default: fixed]"),
-    ("recalibrate", "N|POLICY", "Every N rounds, never, or phase-limit.  [default: 20]"),
+    ("recalibrate", "N|POLICY", "Every N rounds, never, phase-limit or adaptive.  [default: 20]"),
+    ("target-mse", "MSE", "What the adaptive policy holds.  [default: twice its floor]"),
     ("data", "FILE", "A CSV with a column per device, or a .npy of shape (devices, values)."),
     ("seed", "N", "Seeds the data and the simulated air.  [default: 0]"),
 )

@@ -6,15 +6,11 @@ from typing import Any
 import click
 
 from oac_sdr.cli.common import Output, choice, columns, command, figure, text_options
+from oac_sdr.cli.theory import POPULATION_FLAGS
 
 _TRIAL_FLAGS = (
-    ("devices", "K", "[default: 10]"),
-    ("antennas", "M", "[default: 1]"),
-    ("power", "P", "Linear, or as in 20dB.  [default: 1]"),
-    ("channel-var", "σ²", "[default: 1]"),
-    ("phase-var", "Φ", "The variance of each device's phase error, in rad².  [default: 0]"),
+    ("phase-var", "Φ[,Φ..]", "The phase error's variance, in rad².  [default: 0]"),
     ("scheme", "NAME", "tci, sum, pgdm or central.  [default: tci]"),
-    ("method", "NAME", "TCI's solver: exact, approx or grid.  [default: exact]"),
     ("combiner", "NAME", "fixed.  [default: fixed]"),
     ("trials", "N", "Channel draws.  [default: 100000; 2000 for pgdm and central]"),
     ("seed", "N", "[default: 0]"),
@@ -24,7 +20,7 @@ _out = click.option("--out", type=click.Path(path_type=Path), metavar="DIR", hel
 
 
 @command
-@text_options(_TRIAL_FLAGS)
+@text_options(POPULATION_FLAGS + _TRIAL_FLAGS)
 def montecarlo(**flags: Any) -> Output:
     """Simulate the paper's model at the level of symbols."""
     import dataclasses

@@ -1,56 +1,29 @@
 """Commands that need no radio."""
 
 import math
+from typing import Any
 
 import click
 
-from oac_sdr.cli.common import POWER, Output, Quantity, choice, columns, command, figure
+from oac_sdr.cli.common import (
+    POWER,
+    Output,
+    Quantity,
+    choice,
+    columns,
+    command,
+    figure,
+    text_options,
+)
 from oac_sdr.errors import InputError
 
 _devices = click.option(
     "--devices", type=click.IntRange(1, 10**6), default=10, show_default=True, help="K."
 )
-_antennas = click.option(
-    "--antennas", type=click.IntRange(1, 4096), default=1, show_default=True, help="M."
-)
 _power = click.option(
     "--power", type=POWER, default=1.0, show_default=True, help="P: linear, or as in 20dB."
 )
 _channel_var = click.option("--channel-var", type=POWER, default=1.0, show_default=True, help="σ².")
-_method = click.option(
-    "--method",
-    type=choice("exact", "approx", "grid"),
-    default="exact",
-    show_default=True,
-    help="TCI's solver: the optimum, the paper's closed form, or its grid search.",
-)
-
-
-@command
-@_devices
-@_antennas
-@_power
-@_channel_var
-@click.option("--phase-sum", type=Quantity(), help="Σ.  [default: -K, all in phase]")
-@click.option("--scheme", type=choice("tci"), default="tci", show_default=True)
-@_method
-def solve(
-    devices: int,
-    antennas: int,
-    power: float,
-    channel_var: float,
-    phase_sum: float | None,
-    scheme: str,
-    method: str,
-) -> Output:
-    """Find a scheme's best parameters, and their MSE."""
-    from oac_sdr.theory import tci
-
-    phase_sum = -devices if phase_sum is None else phase_sum
-    solution = tci.SOLVERS[method](tci.Problem(devices, power, phase_sum, channel_var, antennas))
-    names = ("eta", "gamma", "mse", "mean_power", "transmit_probability")
-    figures = {name: getattr(solution, name) for name in names}
-    return Output(figures, columns([(name, figure(value, 6)) for name, value in figures.items()]))
 
 
 @command
@@ -139,3 +112,40 @@ def budget(
         {name: value if math.isfinite(value) else None for name, (value, _) in rows.items()},
         columns([(name, figure(value, 6), note) for name, (value, note) in rows.items()]),
     )
+
+
+POPULATION_FLAGS = (
+    ("devices", "K", "[default: 10, or the length of a list]"),
+    ("antennas", "M", "[default: 1]"),
+    ("power", "P[,P..]", "The limit on the mean power: linear, or as in 20dB.  [default: 1]"),
+    ("channel-var", "σ²[,σ²..]", "[default: 1]"),
+    ("peak-power", "P[,P..]", "The limit on any single |b|².  [default: none]"),
+    ("method", "NAME", "TCI's solver: exact, the paper's approx, or its grid.  [default: exact]"),
+)
+
+_SOLVE_FLAGS = (
+    ("phase-sum", "Σ", "[default: -K, all in phase]"),
+    ("coherence", "α[,α..]", "Each device's E[exp(jφ)], in place of Σ."),
+    ("scheme", "NAME", "tci.  [default: tci]"),
+)
+
+
+@command
+@text_options(POPULATION_FLAGS + _SOLVE_FLAGS)
+def solve(**flags: Any) -> Output:
+    """Find a scheme's best parameters, and their MSE.
+
+    A list gives each device its own value.
+    """
+    from oac_sdr.config.load import overrides_from, section_from
+    from oac_sdr.study.solve import Question, answer
+
+    figures = answer(section_from(Question, overrides_from(flags, "--"), "oac solve"))
+    rows = [
+        (
+            name,
+            ", ".join(figure(each, 6) for each in (value if isinstance(value, list) else [value])),
+        )
+        for name, value in figures.items()
+    ]
+    return Output(figures, columns(rows))

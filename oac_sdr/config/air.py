@@ -22,11 +22,28 @@ class InjectedFault(Section):
     burst: int = Field(0, ge=0)
 
 
+class BetaStep(Section):
+    """From this time on, β is this many times as large. Nobody tells the nodes."""
+
+    at_s: Seconds = Field(ge=0)
+    factor: float = Field(ge=0, le=1e6)
+
+
 class Air(Section):
     snr_db: Decibels = Field(25, ge=-30, le=100)
+    fading: Annotated[Literal["rayleigh", "doppler", "rician", "static", "cabled"], AnyCase] = (
+        "rayleigh"
+    )
+    coherence_time_s: Seconds = Field(1.0, ge=1e-3)
+    k_factor_db: Decibels = Field(10, ge=-30, le=60)
     taps: int = Field(4, ge=1, le=64)
     tap_decay_db: Decibels = Field(0, ge=0)
     delay_s: Seconds = Field(0, ge=0)
     gain_spread_db: Decibels = Field(1, ge=0, le=20)
+    self_coupling: bool = False
+    dc_offset_db: Decibels | None = Field(None, le=-10)
+    iq_image_db: Decibels | None = Field(None, le=-10)
+    bits: int | None = Field(None, ge=4, le=24)
+    beta_step: BetaStep | None = None
     speed: float = Field(0.1, ge=0.01, le=1)
     faults: tuple[InjectedFault, ...] = ()

@@ -9,7 +9,7 @@ from oac_sdr.config.testbed import MAX_ANTENNAS, MAX_DEVICES
 from oac_sdr.config.units import Ratio
 from oac_sdr.errors import suggest
 
-Policy: TypeAlias = Literal["never", "phase-limit"]
+Policy: TypeAlias = Literal["never", "phase-limit", "adaptive"]
 
 DEFAULT_ROUNDS = 100
 
@@ -28,8 +28,9 @@ class Experiment(Section):
     scheme: str = "tci"
     method: Annotated[Literal["exact", "approx", "grid"], AnyCase] = "exact"
     combiner: str = "fixed"
-    calibration: Annotated[Literal["turns", "off"], AnyCase] = "turns"
+    calibration: Annotated[Literal["turns", "parallel", "off"], AnyCase] = "turns"
     recalibrate: int | Policy = 20
+    target_mse: float | None = Field(None, gt=0)
     data: str | None = None
     header: bool | None = None
     decimal: Annotated[Literal["point", "comma"] | None, AnyCase] = None

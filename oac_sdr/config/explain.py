@@ -44,6 +44,7 @@ def keys_of(model: type[Section]) -> dict[str, Any]:
 def _explain(model: type[Section], document: Document, kind: str, problem: ErrorDetails) -> str:
     path = problem["loc"]
     place, key, value = document.place_of(path), ".".join(map(str, path)), problem["input"]
+    key = key.removesuffix(".0")  # one value, where a list is allowed too
     cause = problem.get("ctx", {}).get("error")
     if isinstance(cause, ConflictError):
         return locate(cause, document, path)

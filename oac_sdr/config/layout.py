@@ -3,6 +3,7 @@
     | guard | pilot | gap | uplink burst ..................... | guard |     a round
     | guard | pilot | gap | uplink pilot | gap | reply |       | guard |     a calibration
 
+On independent clocks, every frame ends with a second pilot, which the devices track by.
 Times are ticks from the start of the frame, on the access point's clock.
 """
 
@@ -11,11 +12,16 @@ from dataclasses import dataclass
 from oac_sdr.config.section import ConflictError
 from oac_sdr.config.testbed import Frame
 
+#: With no PPS, clocks are compared over the control plane, which is good to about this.
+_HOST_LATENCY_S = 0.03
+
 
 @dataclass(frozen=True)
 class Layout:
     frame: Frame
     sample_rate_hz: float
+    tracked: bool = False
+    has_pps: bool = True
 
     @property
     def round_ticks(self) -> int:
@@ -31,7 +37,17 @@ class Layout:
 
     @property
     def uplink_symbols(self) -> int:
-        return self.frame.data_symbols
+        return self.frame.probe_symbols + self.frame.data_symbols
+
+    @property
+    def search_ticks(self) -> int:
+        """How far from its expected time a device looks for its first pilot."""
+        return self.frame.guard if self.has_pps else round(_HOST_LATENCY_S * self.sample_rate_hz)
+
+    @property
+    def search_frames(self) -> int:
+        """How many frames such a search can stray from its own."""
+        return 0 if self.has_pps else 2 * self.search_ticks // self.round_ticks + 1
 
     @property
     def values_per_round(self) -> int:
@@ -53,11 +69,14 @@ class Layout:
     @property
     def longest_gap_ticks(self) -> int:
         room = self.round_ticks - 3 * self.frame.guard - self.pilot_ticks
+        room -= self.tracked * (self.pilot_ticks + self.frame.guard)
         return min(
             room - self.uplink_symbols * self.symbol_ticks, (room - 2 * self.pilot_ticks) // 2
         )
 
-    def pilot_tick(self, frame: int) -> int:
+    def pilot_tick(self, frame: int, at_tail: bool = False) -> int:
+        if at_tail:
+            return (frame + 1) * self.round_ticks - self.frame.guard - self.pilot_ticks
         return frame * self.round_ticks + self.frame.guard
 
     def uplink_tick(self, frame: int, gap_ticks: int) -> int:

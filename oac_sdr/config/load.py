@@ -7,7 +7,7 @@ from pathlib import Path
 
 from oac_sdr.config.document import Document, normal_key, parse_yaml, read_document
 from oac_sdr.config.experiment import Experiment
-from oac_sdr.config.explain import keys_of, locate, validate
+from oac_sdr.config.explain import S, keys_of, locate, validate
 from oac_sdr.config.radio import VIRTUAL_TYPE
 from oac_sdr.config.section import ConflictError, KeyPath
 from oac_sdr.config.settings import Settings
@@ -77,9 +77,13 @@ def load_settings(
     experiment = validate(Experiment, plan, "an experiment")
 
     bench = read_document(find_testbed(experiment.testbed))
-    _fit_to_experiment(bench, experiment, plan)
     for override in for_testbed:
-        bench.set(override.path, override.value, override.place)
+        if override.path[0] != "devices":
+            bench.set(override.path, override.value, override.place)
+    _fit_to_experiment(bench, experiment, plan)
+    for override in for_testbed:  # the devices are there to be changed only now
+        if override.path[0] == "devices":
+            bench.set(override.path, override.value, override.place)
     settings = Settings(validate(Testbed, bench, "a testbed"), experiment)
     try:
         settings.check()
@@ -133,3 +137,11 @@ def _fit_to_experiment(bench: Document, experiment: Experiment, plan: Document) 
             )
         for node in (("access_point",), *(("devices", index) for index in range(count))):
             bench.set((*node, "args"), VIRTUAL_TYPE, plan.place_of(("virtual",)))
+
+
+def section_from(model: type[S], overrides: Iterable[Override], name: str) -> S:
+    """A model that comes from flags alone."""
+    document = Document(name)
+    for override in overrides:
+        document.set(override.path, override.value, override.place)
+    return validate(model, document, name)

@@ -1,5 +1,6 @@
 """A radio's settings, and their limits."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
@@ -39,6 +40,11 @@ class Radio(OwnSettings):
         if not 1e6 <= freq_hz <= 1e12:
             raise ValueError(f"{freq_hz:g} Hz is no radio frequency; give the unit, as in 915 MHz")
         return freq_hz
+
+    @property
+    def rad_per_tick(self) -> float:
+        """How far the carrier turns in one sample: this turns a time error into a phase."""
+        return 2 * math.pi * self.center_freq_hz / self.sample_rate_hz
 
     @property
     def is_usrp(self) -> bool:

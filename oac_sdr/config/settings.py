@@ -20,7 +20,10 @@ class Settings:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.testbed.frame, self.testbed.radio.sample_rate_hz)
+        clock = self.testbed.clock
+        return Layout(
+            self.testbed.frame, self.testbed.radio.sample_rate_hz, clock.independent, clock.has_pps
+        )
 
     @property
     def devices(self) -> int:
@@ -39,8 +42,9 @@ class Settings:
     def assumed_betas(self) -> list[float]:
         """The β that the solver takes each device to have."""
         assumed = self.experiment.assumed_beta
-        beta = self.testbed.clock.beta + self.emulated_beta
-        return [beta if assumed is None else assumed] * self.devices
+        return [
+            beta + self.emulated_beta if assumed is None else assumed for beta in self.testbed.betas
+        ]
 
     @property
     def emulated_beta(self) -> float:
@@ -51,6 +55,7 @@ class Settings:
         """Refuse what cannot work, before anything starts."""
         self.layout.check()
         self._check_radios()
+        self._check_model()
         self._check_air()
 
     def _check_radios(self) -> None:
@@ -70,12 +75,28 @@ class Settings:
             ):
                 problems.append(("args", f"{owners[radio.args]} has the same args; give its own"))
             for key in ("clock_source", "time_source"):
-                if radio.is_usrp and getattr(radio, key) in ("internal", "none"):
-                    problems.append((key, f"on a shared clock, {key} must come from outside"))
+                if testbed.clock.has_pps and getattr(radio, key) in ("internal", "none"):
+                    problems.append(
+                        (key, f"{key} must come from outside, unless clock.model is free")
+                    )
             for key, problem in problems:
                 raise ConflictError(
                     f"{name}: {problem}", f"{own}.{key}", f"radio.{key}", own, "radio"
                 )
+
+    def _check_model(self) -> None:
+        testbed, clock = self.testbed, self.testbed.clock
+        if not clock.independent and (clock.offset_ppm or clock.q1 or clock.q2):
+            raise ConflictError(
+                "radios on one reference have no offset, q1 or q2; make clock.model free or gpsdo",
+                "clock.model", "clock.offset", "clock.q1", "clock.q2",
+            )  # fmt: skip
+        hears_itself = testbed.air.self_coupling and not testbed.on_usrps
+        if testbed.link.array_calibration == "reference" and self.antennas > 1 and not hears_itself:
+            raise ConflictError(
+                "this array cannot hear its own antennas; make link.array_calibration device",
+                "link.array_calibration", "air.self_coupling",
+            )  # fmt: skip
 
     def _check_air(self) -> None:
         names = [self.testbed.node(node).name for node in self.testbed.nodes]

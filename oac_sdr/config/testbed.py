@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from oac_sdr.config.air import Air
+from oac_sdr.config.clock import Clock
 from oac_sdr.config.radio import OwnSettings, Radio
 from oac_sdr.config.section import FORMAT_VERSION, AnyCase, ConflictError, Section, Version
-from oac_sdr.config.units import Ratio, Seconds
+from oac_sdr.config.units import Decibels, Ratio, Seconds
 
 #: Devices are nodes 0 to K-1. The access point is -1, the last row of any array of nodes.
 ACCESS_POINT = -1
@@ -30,14 +31,9 @@ class AccessPoint(Node):
 
 
 class Device(Node):
-    pass
-
-
-class Clock(Section):
-    """The oscillators, as a data sheet would give them."""
-
-    model: Annotated[Literal["stepped", "wiener"], AnyCase] = "wiener"
-    beta: float = Field(0, ge=0, le=10)
+    power: Ratio | None = Field(None, ge=1e-6, le=1e12)
+    beta: float | None = Field(None, ge=0, le=10)
+    path_loss_db: Decibels = Field(0, ge=-30, le=100)
 
 
 class Frame(Section):
@@ -50,6 +46,7 @@ class Frame(Section):
     cyclic_prefix: int = Field(16, ge=4)
     subcarriers: int = Field(48, ge=8, multiple_of=2)
     pilot_symbols: int = Field(4, ge=2, le=32, multiple_of=2)
+    probe_symbols: int = Field(2, ge=1, le=32)
     data_symbols: int = Field(12, ge=1, le=1000)
 
     @model_validator(mode="after")
@@ -76,6 +73,10 @@ class Link(Section):
 
     power: Ratio | None = Field(None, ge=1e-6, le=1e12)
     pilots: Annotated[Literal["data", "nominal"], AnyCase] = "nominal"
+    peak_to_mean: Ratio | None = Field(None, ge=1)
+    equalize: bool | None = None
+    gains: Annotated[Literal["rayleigh", "measured"] | None, AnyCase] = None
+    array_calibration: Annotated[Literal["device", "reference", "off"], AnyCase] = "device"
     survey_frames: int = Field(64, ge=8, le=5000)
 
 
@@ -124,6 +125,26 @@ class Testbed(Section):
     @property
     def round_ticks(self) -> int:
         return self.ticks(self.frame.round_s)
+
+    @property
+    def betas(self) -> list[float]:
+        return [self.clock.beta if each.beta is None else each.beta for each in self.devices]
+
+    @property
+    def equalizes(self) -> bool:
+        """Whether slow power control makes the devices alike, as the paper has them."""
+        if self.link.equalize is not None:
+            return self.link.equalize
+        real = self.on_usrps and not self.is_virtual
+        return not (real or any(device.path_loss_db for device in self.devices))
+
+    @property
+    def measures_gains(self) -> bool:
+        """Whether the solver uses the surveyed distribution of gains in place of Rayleigh's."""
+        if self.link.gains is not None:
+            return self.link.gains == "measured"
+        real = self.on_usrps and not self.is_virtual
+        return real or self.air.fading not in ("rayleigh", "doppler")
 
     def node(self, index: int) -> Node:
         return self.access_point if index == ACCESS_POINT else self.devices[index]

@@ -1,5 +1,6 @@
 """Bring-up: what must be measured before the first round. All of it is slow statistics."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -14,6 +15,7 @@ from oac_sdr.node.schedule import Kind, Report, Slot
 
 _LOCK_FRAMES = 16
 _RANGE_FRAMES = 3
+_ARRAY_FRAMES = 4
 _ATTEMPTS = 4
 _SHORTEST_GAP_S = 1.5e-3
 _CALIBRATION_ATTEMPTS = 12
@@ -34,13 +36,22 @@ class BringUp:
         #: The access point's noise floor, and each device's mean uplink power gain.
         self.noise_power = 0.0
         self.gains = np.zeros(self._settings.devices)
+        self.gain_counts: list[tuple[int, ...]] = [()] * self._settings.devices
         self.turnarounds: dict[int, int] = {}
 
-    def run(self, devices: Sequence[int]) -> None:
+    def run(self, devices: Sequence[int], with_array: bool) -> None:
         downlink = _MORE_GAIN.format(sender="the access point", receiver="the device")
         uplink = _MORE_GAIN.format(sender="the device", receiver="the access point")
         self._repeat(self._lock, devices, "cannot find the downlink", downlink)
         self._repeat(self._range, devices, "cannot be heard by the access point", uplink)
+        wanted = (
+            self._settings.antennas > 1 and self._settings.testbed.link.array_calibration != "off"
+        )
+        if with_array and wanted:
+            advice = "check that every antenna is connected, and raise the gains by 10 dB"
+            self._repeat(
+                lambda _: self._array(devices), [ACCESS_POINT], "cannot calibrate its array", advice
+            )
         self._repeat(self._survey, devices, "keeps losing the downlink", downlink)
         if self._settings.experiment.calibration != "off":
             self._repeat(
@@ -64,11 +75,12 @@ class BringUp:
             del self._faults[weak_signal]
         if self._faults:
             advice = self._faults.most_common(1)[0][0].meaning
-        names = ", ".join(self._settings.testbed.devices[device].name for device in devices[:8])
+        names = ", ".join(self._settings.testbed.node(device).name for device in devices[:8])
         raise RunError(f"{names} {failure} in {attempts} attempts: {advice}")
 
     def _lock(self, devices: Sequence[int]) -> list[int]:
-        reports = self._execute("lock", [devices] * _LOCK_FRAMES)
+        frames = _LOCK_FRAMES + 4 * self._settings.layout.search_frames
+        reports = self._execute("lock", [devices] * frames)
         self._choose_gap(reports)
         return [device for device in devices if not reports[device].locked]
 
@@ -82,17 +94,31 @@ class BringUp:
             self.gains[device] = heard[device].gain
         return [device for device in devices if device not in heard]
 
+    def _array(self, devices: Sequence[int]) -> list[int]:
+        direct = self._settings.testbed.link.array_calibration == "reference"
+        soundings = itertools.product(range(1, self._settings.antennas), range(_ARRAY_FRAMES))
+        entries = []
+        for frame, (antenna, turn) in enumerate(soundings, self._dispatcher.first_frame()):
+            mirror = () if direct else (devices[turn % len(devices)],)
+            entries.append(Entry(Slot(frame=frame, kind="array", devices=mirror, antenna=antenna)))
+        return [] if self._run(entries)[ACCESS_POINT].array_calibrated else [ACCESS_POINT]
+
     def _survey(self, devices: Sequence[int]) -> list[int]:
         reports = self._execute("survey", [devices] * self._settings.testbed.link.survey_frames)
         self.noise_power = reports[ACCESS_POINT].noise_power or self.noise_power
         self._note_gains(devices, reports)
         self._choose_gap(reports)
+        for device in devices:
+            self.gain_counts[device] = reports[device].gain_counts
+            beta = reports[device].beta
+            if beta is not None and self._settings.experiment.assumed_beta is None:
+                self._calendar.betas[device] = beta
         return [d for d in devices if not (reports[d].locked and self.noise_power)]
 
     def _calibrate(self, devices: Sequence[int]) -> list[int]:
         entries = self._calendar.calibrate(self._dispatcher.first_frame(), devices, self.gains)
         reports = self._run(entries)
-        self._calendar.confirm(entries, reports)
+        self._calendar.learn(entries, reports)
         self._note_gains(devices, reports)
         return self._calendar.take_repeats()
 

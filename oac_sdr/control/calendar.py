@@ -8,8 +8,16 @@ from oac_sdr.arrays import FloatArray, IntArray
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.dispatch import Entry
+from oac_sdr.control.evidence import Evidence
 from oac_sdr.errors import InputError
+from oac_sdr.faults import Fault
 from oac_sdr.node.schedule import Report, Slot
+
+#: A fit of one gain and one delay needs a few subcarriers more, in case some are in a fade.
+_SUBCARRIERS_EACH = 6
+
+#: The adaptive policy aims for this share of what the target leaves to phase errors.
+_MARGIN = 0.9
 
 
 class Calendar:
@@ -18,67 +26,133 @@ class Calendar:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.betas = np.array(settings.assumed_betas)
+        self.evidence = Evidence(settings.devices)
         #: How many times all devices were calibrated, and the rounds since the last time.
         self.count = 0
         self.age = 0
         self._planned = np.zeros(settings.devices, np.int64)
         self._confirmed = np.zeros(settings.devices, np.int64)
         self._repeats: set[int] = set()
+        self._expired = True
         self._enabled = settings.experiment.calibration != "off"
+        parallel = settings.experiment.calibration == "parallel"
+        self._per_slot = settings.testbed.frame.subcarriers // _SUBCARRIERS_EACH if parallel else 1
         self._check_budget()
 
     def coherence(self, ages: IntArray, devices: Sequence[int]) -> FloatArray:
-        """α = e^{-Φ/2}, where the phase error's variance Φ grows by β a frame."""
-        coherence: FloatArray = np.exp(-self.betas[list(devices)] * ages * self._enabled / 2)
+        """α = e^{-Φ/2}. The phase error's variance Φ grows by β a frame, unless a loop holds it."""
+        clock, spans = self.settings.testbed.clock, ages * float(self._enabled)
+        if clock.model == "locked":
+            memory = clock.lock_time_s / self.settings.testbed.frame.round_s
+            spans = -memory * np.expm1(-spans / memory)
+        coherence: FloatArray = np.exp(-self.betas[list(devices)] * spans / 2)
         return coherence
 
     def planned_coherence(self, frame: int, devices: Sequence[int]) -> FloatArray:
         return self.coherence(frame - self._planned[list(devices)], devices)
 
+    def expire(self) -> None:
+        """Have all devices calibrate before the next round."""
+        self._expired = True
+
     def before_round(self, frame: int, devices: Sequence[int], gains: FloatArray) -> list[Entry]:
         """The calibrations that must come before the next round, from this frame on."""
-        due = self.take_repeats()
-        if self._enabled and self._all_due(frame + len(due), devices):
-            self.count, self.age, due = self.count + 1, 0, list(devices)
+        due = [device for device in self.take_repeats() if device in devices]
+        if self._enabled and (
+            self._expired or self._all_due(frame + self._slots(len(due)), devices)
+        ):
+            self.count, self.age, self._expired, due = self.count + 1, 0, False, list(devices)
         self.age += 1
-        return self.calibrate(frame, due, gains)
+        return self.calibrate(frame, due, gains, self._per_slot)
 
-    def calibrate(self, frame: int, devices: Sequence[int], gains: FloatArray) -> list[Entry]:
-        """Devices take turns, a frame each."""
+    def calibrate(
+        self, frame: int, devices: Sequence[int], gains: FloatArray, per_slot: int = 1
+    ) -> list[Entry]:
         entries = []
-        for at, device in enumerate(devices, frame):
-            self._planned[device] = at
-            slot = Slot(frame=at, kind="calibrate", devices=(device,), mean_gains=(gains[device],))
-            entries.append(Entry(slot))
+        for at, first in enumerate(range(0, len(devices), per_slot), frame):
+            group = list(devices[first : first + per_slot])
+            self._planned[group] = at
+            entries.append(
+                Entry(
+                    Slot(
+                        frame=at,
+                        kind="calibrate",
+                        devices=tuple(group),
+                        mean_gains=tuple(gains[group]),
+                    )
+                )
+            )
         return entries
 
-    def confirm(self, entries: Sequence[Entry], reports: Mapping[int, Report]) -> None:
-        """Learn which calibrations worked. A device whose did not keeps its last, and repeats."""
-        for slot in (entry.slot for entry in entries if entry.slot.kind == "calibrate"):
-            for device in slot.devices:
-                if not reports[device].outcome(slot.frame).fault:
-                    self._confirmed[device] = slot.frame
-                    if not reports[ACCESS_POINT].outcome(slot.frame).fault:
-                        continue
-                if self._planned[device] == slot.frame:
-                    self._planned[device] = self._confirmed[device]
-                    self._repeats.add(device)
+    def learn(self, entries: Sequence[Entry], reports: Mapping[int, Report]) -> None:
+        """Take in the reports on these frames."""
+        for slot in (entry.slot for entry in entries):
+            if slot.kind == "calibrate":
+                self._confirm(slot, reports)
+            elif slot.kind == "aggregate" and slot.devices:
+                self._observe(slot, reports)
+        if self.settings.experiment.recalibrate == "adaptive":
+            self.evidence.conclude()
+            if self.evidence.beta is not None:
+                self.betas[:] = self.evidence.beta
 
     def take_repeats(self) -> list[int]:
         repeats, self._repeats = sorted(self._repeats), set()
         return repeats
 
+    def _confirm(self, slot: Slot, reports: Mapping[int, Report]) -> None:
+        """A device whose calibration failed keeps its last one, and repeats."""
+        answered = not reports[ACCESS_POINT].outcome(slot.frame).fault
+        for device in slot.devices:
+            accepted = not reports[device].outcome(slot.frame).fault
+            if accepted:
+                self._confirmed[device] = slot.frame
+            if not (answered and accepted) and self._planned[device] == slot.frame:
+                self._planned[device] = self._confirmed[device]
+                self._repeats.add(device)
+
+    def _observe(self, slot: Slot, reports: Mapping[int, Report]) -> None:
+        heard = reports[ACCESS_POINT].outcome(slot.frame)
+        sent = {device: reports[device].outcome(slot.frame) for device in slot.devices}
+        for device, outcome in sent.items():
+            if outcome.fault == Fault.UNCALIBRATED and self._planned[device] < slot.frame:
+                self._repeats.add(device)
+        faulty = heard.fault or any(outcome.fault for outcome in sent.values())
+        if self.settings.experiment.recalibrate == "adaptive" and not faulty:
+            self.evidence.observe(heard, sent)
+
     def _all_due(self, frame: int, devices: Sequence[int]) -> bool:
         policy = self.settings.experiment.recalibrate
-        if self.count == 0 or (isinstance(policy, int) and self.age >= policy):
+        if isinstance(policy, int) and self.age >= policy:
             return True
-        # Whatever the period, inversion past Σ = 0 would be worse than silence.
+        if policy == "adaptive" and self._misses_target(frame, devices):
+            return True
+        # Whatever the policy, inversion past Σ = 0 would be worse than silence.
         return policy != "never" and self.planned_coherence(frame, devices).mean() <= 0.5
+
+    def _misses_target(self, frame: int, devices: Sequence[int]) -> bool:
+        """The error grows evenly over a period, so its mean lies midway between its two ends."""
+        if (floor := self.evidence.floor) is None:
+            return False
+        target = self.settings.experiment.target_mse or 2 * floor
+        # No calibration brings the MSE below the floor, so a target down there is not chased.
+        allowed = _MARGIN * max(target - floor, floor / 10)
+        first = 2 * np.sum(1 - self.coherence(self._first_ages(len(devices)), devices))
+        rows = list(devices)
+        now = self.evidence.phase_error(frame, devices, self._planned[rows], self.betas[rows])
+        return bool(now > max(2 * allowed - first, first))
+
+    def _slots(self, devices: int) -> int:
+        return -(-devices // self._per_slot)
+
+    def _first_ages(self, devices: int) -> IntArray:
+        return self._slots(devices) - np.arange(devices) // self._per_slot
 
     def _check_budget(self) -> None:
         count = self.settings.devices
-        if self.coherence(np.arange(count, 0, -1), range(count)).mean() <= 0.5:
+        if self.coherence(self._first_ages(count), range(count)).mean() <= 0.5:
             raise InputError(
                 f"with β = {self.betas.max():g}, the phases drift apart (Σ ≥ 0) before {count} "
-                "devices have taken their turns to calibrate; use fewer devices or a lower beta"
+                "devices have calibrated; use fewer devices or a lower beta"
+                + (", or --set calibration=parallel" if self._per_slot == 1 else "")
             )

@@ -8,12 +8,13 @@ from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calendar import Calendar
-from oac_sdr.control.dispatch import Dispatcher
+from oac_sdr.control.dispatch import Dispatcher, Entry
 from oac_sdr.control.fleet import Fleet
 from oac_sdr.control.planner import Planner, Stretch
 from oac_sdr.control.scoring import score
 from oac_sdr.data.source import Block, Source
 from oac_sdr.faults import Fault
+from oac_sdr.node.schedule import Slot
 from oac_sdr.phy.budget import LinkBudget, plan_budget
 from oac_sdr.results.record import Round, Scored
 from oac_sdr.theory.catalog import Catalog
@@ -22,6 +23,8 @@ from oac_sdr.theory.catalog import Catalog
 #: earlier one, and so the schedule does not depend on how fast anything runs.
 _PLANS_AHEAD = 2
 _ROUNDS_PER_PLAN = 10
+
+_TRACK_FRAMES = 3
 
 
 class Backlog:
@@ -99,20 +102,26 @@ class Controller:
 
     def _bring_up(self, devices: Sequence[int]) -> None:
         measured = self._measured
-        measured.run(devices)
+        measured.run(devices, with_array=len(devices) == len(self._devices))
         self._disturbed.clear()
         self.budget: LinkBudget = plan_budget(self._settings, measured.noise_power, measured.gains)
         self._dispatcher.budget = self.budget
-        self._planner = Planner(self._calendar, self._precoder, self.budget, measured.gains)
+        self._planner = Planner(self._calendar, self._precoder, self.budget, measured)
 
     def _dispatch(self, blocks: list[Block]) -> tuple[int, Stretch]:
         first_frame = self._dispatcher.first_frame()
-        stretch = self._planner.compose(first_frame, self._next_round, self._devices, blocks)
+        stretch = Stretch()
+        if self._settings.layout.tracked and first_frame > self._dispatcher.end_frame:
+            # The pilots have paused. The devices need a few to find their frequency again.
+            frames = range(first_frame, first_frame + _TRACK_FRAMES)
+            stretch.entries += [Entry(Slot(frame=frame, kind="track")) for frame in frames]
+            self._calendar.expire()
+        self._planner.compose(stretch, first_frame, self._next_round, self._devices, blocks)
         self._next_round += len(blocks)
         return self._dispatcher.dispatch(stretch.entries), stretch
 
     def _collect(self, plan: int, stretch: Stretch) -> list[Scored]:
         reports = self._fleet.collect(plan)
-        self._calendar.confirm(stretch.entries, reports)
+        self._calendar.learn(stretch.entries, reports)
         self._disturbed.update(node for node, report in reports.items() if report.needs_bring_up)
         return [score(planned, reports, self._calendar) for planned in stretch.rounds]

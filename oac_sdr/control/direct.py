@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from oac_sdr.air.lockstep import LockStep
 from oac_sdr.air.medium import Medium, Window
 from oac_sdr.config.settings import Settings
+from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.errors import RunError
 from oac_sdr.node.program import Burst, Listen, Runner
@@ -45,11 +46,14 @@ class DirectFleet:
         self._air = LockStep(self.medium)
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
         self._runners: dict[int, Runner] = {}
+        readings = {}
         for node in settings.testbed.nodes:
             setup = setup_for(settings, node)
             port = _Port(node, self._air, self._reports)
             self._runners[node] = Runner(program_for(setup, catalog), port, setup.radio.clips)
-            self._start_tick = self._air.attach(node)
+            port.heard_until = readings[node] = self._air.attach(node)
+        self._start_tick = readings[ACCESS_POINT]
+        self.clock_offsets = {node: tick - self._start_tick for node, tick in readings.items()}
 
     def earliest_tick(self) -> int:
         return self._start_tick

@@ -35,12 +35,12 @@ class Dispatcher:
         self.advances = [0] * settings.devices
         self.budget: LinkBudget | None = None
         self._number = 0
-        self._end_frame = 0
+        self.end_frame = 0
 
     def first_frame(self) -> int:
         """Where the next plan can begin: right after the last one, unless that is too soon."""
         earliest = -(-self.fleet.earliest_tick() // self.settings.layout.round_ticks)
-        return max(self._end_frame, earliest)
+        return max(self.end_frame, earliest)
 
     def dispatch(self, entries: Sequence[Entry]) -> int:
         """Send every node its part, and return the plan's number."""
@@ -49,8 +49,12 @@ class Dispatcher:
             slots[ACCESS_POINT].append(entry.slot)
             for device in entry.slot.devices:
                 slots[device].append(entry.private.get(device, entry.slot))
+            if self.settings.layout.tracked:  # a device that looks away loses its phase
+                track = Slot(frame=entry.slot.frame, kind="track")
+                for device in set(range(self.settings.devices)) - set(entry.slot.devices):
+                    slots[device].append(track)
         self._number += 1
-        self._end_frame = entries[-1].slot.frame + 1
+        self.end_frame = entries[-1].slot.frame + 1
         self.fleet.send(
             {node: self._plan(node, slots[node]) for node in self.settings.testbed.nodes}
         )
@@ -64,9 +68,10 @@ class Dispatcher:
         return Plan(
             number=self._number,
             slots=tuple(slots),
-            end_frame=self._end_frame,
+            end_frame=self.end_frame,
             gap_ticks=self.gap_ticks,
             advance_ticks=0 if node == ACCESS_POINT else self.advances[node],
+            clock_offset_ticks=self.fleet.clock_offsets.get(node, 0),
             levels=self.budget and _levels(self.budget, node),
             scheme=experiment.scheme,
             combiner=experiment.combiner,

@@ -10,6 +10,9 @@ from oac_sdr.seeds import derive_seed
 
 
 class Fleet(Protocol):
+    #: With no PPS, roughly how far each device's clock is ahead of the access point's.
+    clock_offsets: dict[int, int]
+
     def earliest_tick(self) -> int:
         """The first network tick that a plan sent now is sure to be in time for."""
 
@@ -28,6 +31,7 @@ def setup_for(settings: Settings, node: int) -> Setup:
         antennas=testbed.antennas_of(node),
         radio=testbed.radio_of(node),
         frame=testbed.frame,
+        clock=testbed.clock.model_copy(update={"beta": settings.assumed_betas[node]}),
         calibrates=settings.experiment.calibration != "off",
         emulated_beta=0 if node == ACCESS_POINT else settings.emulated_beta,
         emulation_seed=derive_seed(settings.experiment.seed, "emulation", node),

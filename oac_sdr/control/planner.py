@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from oac_sdr.arrays import FloatArray
+from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calendar import Calendar
 from oac_sdr.control.dispatch import Entry
 from oac_sdr.data.source import Block
 from oac_sdr.node.schedule import Slot
 from oac_sdr.phy.budget import LinkBudget
+from oac_sdr.theory.gains import GainLaw, Measured, Rayleigh
 from oac_sdr.theory.scheme import Design, Precoder, Statistics
 from oac_sdr.wire import pack_samples
 
@@ -36,24 +38,25 @@ class Stretch:
 
 class Planner:
     def __init__(
-        self, calendar: Calendar, precoder: Precoder, budget: LinkBudget, gains: FloatArray
+        self, calendar: Calendar, precoder: Precoder, budget: LinkBudget, measured: BringUp
     ) -> None:
-        self._calendar, self._precoder, self._budget, self._gains = (
-            calendar,
-            precoder,
-            budget,
-            gains,
-        )
+        self._calendar, self._precoder, self._budget = calendar, precoder, budget
+        self._measured = measured
         self._designs: dict[tuple[tuple[int, ...], bytes], Design | None] = {}
 
     def compose(
-        self, first_frame: int, first_round: int, devices: Sequence[int], blocks: Sequence[Block]
-    ) -> Stretch:
-        """A round for each block, with the calibrations that fall between them."""
-        stretch, calendar = Stretch(), self._calendar
+        self,
+        stretch: Stretch,
+        first_frame: int,
+        first_round: int,
+        devices: Sequence[int],
+        blocks: Sequence[Block],
+    ) -> None:
+        """Add a round for each block, with the calibrations that fall between them."""
+        calendar = self._calendar
         for number, block in enumerate(blocks, first_round):
             frame = first_frame + len(stretch.entries)
-            stretch.entries += calendar.before_round(frame, devices, self._gains)
+            stretch.entries += calendar.before_round(frame, devices, self._measured.gains)
             frame = first_frame + len(stretch.entries)
             design = self._design(tuple(devices), calendar.planned_coherence(frame, devices))
             entry = _round_entry(frame, number, devices, block, design)
@@ -61,7 +64,6 @@ class Planner:
             stretch.rounds.append(
                 PlannedRound(entry.slot, block, design, calendar.count, calendar.age)
             )
-        return stretch
 
     def _design(self, devices: tuple[int, ...], coherence: FloatArray) -> Design | None:
         """Solve for this round's Σ. The same ages come round after every calibration."""
@@ -76,9 +78,15 @@ class Planner:
                 coherence,
                 budget.peak_power[rows],
                 self._calendar.settings.antennas,
+                self._law(rows),
             )
             self._designs[key] = self._precoder.design(statistics)
         return self._designs[key]
+
+    def _law(self, devices: list[int]) -> GainLaw:
+        if self._calendar.settings.testbed.measures_gains:
+            return Measured([self._measured.gain_counts[device] for device in devices])
+        return Rayleigh()
 
 
 def _round_entry(

@@ -40,6 +40,7 @@ class RemoteFleet:
         """`check` raises if something that the run depends on has died."""
         self._settings, self._hub, self._air, self._check = settings, hub, air, check
         self._peers: dict[int, Peer] = {}
+        self.clock_offsets: dict[int, int] = {}
         self._left: dict[int, str] = {}
         self._readings: dict[int, ClockReading] = {}
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
@@ -60,7 +61,7 @@ class RemoteFleet:
             "open the radio",
             hear_all=True,
         )
-        agree_on_time(self._settings.testbed, nodes, self._ask)
+        self.clock_offsets |= agree_on_time(self._settings.testbed, nodes, self._ask)
 
     def earliest_tick(self) -> int:
         readings = self._ask({ACCESS_POINT: messages.ReadClock()}, "read the clock")

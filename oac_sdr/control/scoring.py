@@ -46,7 +46,8 @@ def score(planned: PlannedRound, reports: Mapping[int, Report], calendar: Calend
         name = calendar.settings.testbed.node(node).name
         return Scored(Round(**record, fault=outcomes[node].fault, fault_at=name), nothing, truth)
 
-    estimate = unpack_samples(outcomes.pop(ACCESS_POINT).estimate)[0]
+    heard = outcomes.pop(ACCESS_POINT)
+    estimate = unpack_samples(heard.estimate)[0]
     ages = [slot.frame - (outcome.calibrated_frame or 0) for outcome in outcomes.values()]
     coherence = calendar.coherence(np.array(ages), devices)
     error = (estimate - truth)[: block.count]
@@ -55,6 +56,9 @@ def score(planned: PlannedRound, reports: Mapping[int, Report], calendar: Calend
         **_from_devices(list(outcomes.values())),
         mse=mean_power(error),
         mse_theory=_predict(design, coherence, block, devices),
+        probe_mse=heard.probe_mse,
+        phase=tuple(map(round_figure, heard.phases)),
+        beta=float(calendar.betas[devices].mean()),
         phase_sum=float(np.sum(1 - 2 * coherence)),
         error_energy=block.energy(error),
         sum_energy=block.energy(truth[: block.count], offset),
@@ -83,5 +87,5 @@ def _predict(design: Design, coherence: FloatArray, block: Block, devices: list[
     # Real data are correlated, so the devices' mean losses add up in amplitude, not in power.
     values = block.values[devices, : block.count]
     mean_gain = coherence * response.gain
-    scatter = (response.square_gain - mean_gain**2) @ power_of(values).mean(axis=1)
+    scatter = (response.errors(coherence) - (1 - mean_gain) ** 2) @ power_of(values).mean(axis=1)
     return float(scatter) + mean_power((mean_gain - 1) @ values) + design.noise_power

@@ -23,15 +23,16 @@ def lead_ticks(testbed: Testbed) -> int:
     return testbed.ticks(_LEAD_S * (max(testbed.air.speed, 0.4) if testbed.is_virtual else 1))
 
 
-def agree_on_time(testbed: Testbed, nodes: Sequence[int], ask: Ask) -> None:
+def agree_on_time(testbed: Testbed, nodes: Sequence[int], ask: Ask) -> dict[int, int]:
     """Set these nodes to the access point's time at a PPS edge, start their streams, and verify.
 
     The flowgraphs are running by now, because a two-channel B210 latches its time again when its
     streamers are made. The streams start last, because `rx_time` does not follow a change of time.
+    With no PPS, nothing is set, and the result is each clock's lead on the access point's.
     """
     second = testbed.ticks(1)
     everyone = {*nodes, ACCESS_POINT}
-    for _ in range(_ATTEMPTS):
+    for _ in range(_ATTEMPTS * testbed.clock.has_pps):
         # Just after an edge, every host has most of a second to arm its radio for the next.
         edge = ask({ACCESS_POINT: messages.AwaitEdge()}, "see a PPS edge")[ACCESS_POINT]
         order = messages.SetTime(tick=(edge.last_pps_tick // second + 1) * second)
@@ -42,13 +43,17 @@ def agree_on_time(testbed: Testbed, nodes: Sequence[int], ask: Ask) -> None:
             break
     ask(dict.fromkeys(nodes, messages.StartStream()), "start the stream")
     readings = ask(dict.fromkeys(everyone, messages.ReadClock()), "read the clock")
+    if not testbed.clock.has_pps:
+        return {node: readings[node].now_tick - readings[ACCESS_POINT].now_tick for node in nodes}
     if astray := _astray(readings, second):
         names = ", ".join(testbed.node(node).name for node in astray)
         raise RunError(
             f"after {_ATTEMPTS} attempts, {names} still has another time than the access point; "
             "check that one PPS reaches every radio, and that no host is overloaded"
         )
-    _check_frequencies(testbed, readings)
+    if not testbed.clock.independent:
+        _check_frequencies(testbed, readings)
+    return {}
 
 
 def _astray(readings: Mapping[int, ClockReading], second: int) -> list[int]:

@@ -10,8 +10,8 @@ from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import Burst, FrameError, Listen, Steps, Stopwatch
 from oac_sdr.node.schedule import Outcome, Plan, Ranging, Report, Setup, Slot
-from oac_sdr.phy import sequences
-from oac_sdr.phy.calibration import reply_precoder
+from oac_sdr.phy import array, sequences
+from oac_sdr.phy.calibration import comb_of, reply_precoder
 from oac_sdr.phy.decoder import Decoder, combine_evenly
 from oac_sdr.phy.estimation import Estimate, estimate_channel, mean_delay
 from oac_sdr.phy.ofdm import Ofdm
@@ -21,7 +21,9 @@ from oac_sdr.wire import pack_samples
 
 
 class AccessPoint:
-    """To the devices the array is one antenna: it receives and transmits through 1/√M on each."""
+    """To the devices the array is one antenna: it receives through 1/√M on each, and transmits
+    through the calibrated counterpart of that.
+    """
 
     def __init__(self, setup: Setup, combiners: Callable[[str], Combiner]) -> None:
         self._setup, self._layout, self._combiners = setup, setup.layout, combiners
@@ -29,6 +31,8 @@ class AccessPoint:
         self._decoder = Decoder(self._layout)
         self._nominal = amplitude_of(-setup.radio.backoff_db)
         self._weights = np.full((setup.antennas, 1), setup.antennas**-0.5, np.complex64)
+        self._array = array.ArrayFit(setup.antennas)
+        self._array_calibrated = False
         self._stopwatch = Stopwatch()
         self._noise_powers: list[float] = []
         self._ranges: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
@@ -36,6 +40,7 @@ class AccessPoint:
     def run(self, plan: Plan) -> Steps[Report]:
         self._noise_powers.clear()
         self._ranges.clear()
+        self._array = array.ArrayFit(self._setup.antennas)
         outcomes = []
         for slot in plan.slots:
             yield self._downlink_pilot(slot, plan)
@@ -44,15 +49,23 @@ class AccessPoint:
             except FrameError as error:
                 outcome = Outcome(frame=slot.frame, fault=error.fault)
             outcomes.append(outcome or Outcome(frame=slot.frame))
+            if self._layout.tracked:
+                tail = sequences.pilot(self._setup.frame, slot.frame, at_tail=True) * self._nominal
+                yield self._burst(self._layout.pilot_tick(slot.frame, at_tail=True), tail, slot)
+        if (weights := self._array.weights()) is not None:
+            self._weights = weights[:, None] / np.float32(len(weights) ** 0.5)
+            self._array_calibrated = True
         yield Listen(plan.end_frame * self._layout.round_ticks, 0)
-        return self._report(plan, outcomes)
+        return self._report(plan, outcomes, weights is not None)
 
     def _run_slot(self, slot: Slot, plan: Plan) -> Steps[Outcome | None]:
         match slot.kind:
-            case "lock" | "survey":
+            case "lock" | "survey" | "track":
                 return self._measure_noise(slot, plan)
             case "range":
                 return self._range(slot, plan)
+            case "array":
+                return self._sound_array(slot, plan)
             case "calibrate":
                 return self._answer_calibration(slot, plan)
             case "aggregate":
@@ -83,10 +96,26 @@ class AccessPoint:
         if uplink.detected:
             self._ranges[slot.devices[0]].append((delay, uplink.gain))
 
+    def _sound_array(self, slot: Slot, plan: Plan) -> Steps[None]:
+        """Listen to two antennas directly, or to their echo if a device takes part."""
+        layout, pilot = self._layout, sequences.pilot(self._setup.frame, slot.frame) * self._nominal
+        tick = layout.uplink_tick(slot.frame, plan.gap_ticks)
+        grid = array.sounding(pilot, slot.antenna, self._setup.antennas)
+        yield Burst(tick, self._ofdm.modulate(grid), slot.frame)
+        if slot.devices:
+            tick = layout.reply_tick(slot.frame, plan.gap_ticks)
+        samples = yield Listen(tick, layout.pilot_ticks, slot.frame)
+        self._array.add(slot.antenna, self._ofdm.demodulate(samples), pilot)
+
     def _answer_calibration(self, slot: Slot, plan: Plan) -> Steps[None]:
         samples = yield self._uplink_window(slot, plan, self._setup.frame.pilot_symbols)
-        uplink = self._estimate(combine_evenly(samples), slot)
-        precoder = reply_precoder(uplink.response, slot.mean_gains[0])
+        uplink = self._estimate(
+            combine_evenly(samples) if self._array_calibrated else samples[0], slot
+        )
+        precoder = np.zeros_like(uplink.response)
+        for place, mean_gain in enumerate(slot.mean_gains):
+            comb = comb_of(place, len(slot.devices), slot.frame)
+            precoder[comb] = reply_precoder(uplink.response[comb], mean_gain)
         reply = sequences.pilot(self._setup.frame, slot.frame) * precoder * self._nominal
         burst = self._burst(self._layout.reply_tick(slot.frame, plan.gap_ticks), reply, slot)
         if self._setup.radio.clips and peak_of(burst.samples) > 1:
@@ -97,13 +126,22 @@ class AccessPoint:
         if plan.levels is None:
             raise RunError("the controller planned a round before the link budget")
         samples = yield self._uplink_window(slot, plan, self._layout.uplink_symbols)
-        estimate = self._decoder.decode(
+        if not slot.devices:
+            raise FrameError(Fault.OUT_OF_PHASE)
+        decoded = self._decoder.decode(
             samples * np.float32(plan.levels.channel_scale),
             self._combiners(plan.combiner),
             slot.noise_power,
             slot.round,
+            slot.devices,
         )
-        return Outcome(frame=slot.frame, estimate=pack_samples(estimate))
+        return Outcome(
+            frame=slot.frame,
+            estimate=pack_samples(decoded.estimate),
+            probe_mse=decoded.probe_mse,
+            phases=np.angle(decoded.gains).tolist(),
+            amplitudes=np.abs(decoded.gains).tolist(),
+        )
 
     def _estimate(self, samples: ComplexArray, slot: Slot) -> Estimate:
         pilot = sequences.pilot(self._setup.frame, slot.frame) * self._nominal
@@ -114,9 +152,14 @@ class AccessPoint:
         return Listen(start, symbols * self._layout.symbol_ticks, slot.frame)
 
     def _burst(self, tick: int, grid: ComplexArray, slot: Slot) -> Burst:
-        return Burst(tick, self._weights * self._ofdm.modulate(grid), slot.frame)
+        weights = self._weights
+        if (
+            slot.kind == "calibrate" and not self._array_calibrated
+        ):  # only one antenna is reciprocal
+            weights = np.eye(len(weights), 1, dtype=np.complex64)
+        return Burst(tick, weights * self._ofdm.modulate(grid), slot.frame)
 
-    def _report(self, plan: Plan, outcomes: list[Outcome]) -> Report:
+    def _report(self, plan: Plan, outcomes: list[Outcome], array_calibrated: bool) -> Report:
         rangings = []
         for device, heard in self._ranges.items():
             delays, gains = np.array(heard).T
@@ -128,5 +171,6 @@ class AccessPoint:
             outcomes=tuple(outcomes),
             noise_power=noise_power or None,
             turnaround_ticks=self._stopwatch.take(),
+            array_calibrated=array_calibrated,
             rangings=tuple(rangings),
         )

@@ -1,18 +1,19 @@
 """The device: it calibrates, estimates its own uplink from the downlink, and precodes its data."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
 
 from oac_sdr.arrays import ComplexArray, mean_power, peak_of, power_of
 from oac_sdr.errors import RunError
-from oac_sdr.faults import Fault
+from oac_sdr.node.calibrator import Calibrator
 from oac_sdr.node.downlink import Downlink
 from oac_sdr.node.program import Burst, FrameError, Listen, Steps
 from oac_sdr.node.schedule import Outcome, Plan, Report, Setup, Slot
 from oac_sdr.node.timebase import Timebase
-from oac_sdr.phy import sequences
-from oac_sdr.phy.calibration import Calibration, fit_calibration
+from oac_sdr.phy import array, sequences
+from oac_sdr.phy.calibration import comb_of
 from oac_sdr.phy.estimation import estimate_channel
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
@@ -25,11 +26,10 @@ class Device:
         self._setup, self._layout, self._precoders = setup, setup.layout, precoders
         self._ofdm = Ofdm(setup.frame)
         self._payload = Payload(self._layout)
-        self._timebase = Timebase(self._ofdm)
+        self._known = sequences.known_symbols(self._layout, setup.node)
+        self._timebase = Timebase(setup, self._ofdm)
         self._downlink = Downlink(setup, self._ofdm, self._timebase)
-        # Without calibration, the device takes its hardware to be reciprocal.
-        self._calibration = None if setup.calibrates else Calibration()
-        self._calibrated_frame: int | None = None
+        self._calibrator = Calibrator(setup, self._timebase, self._ofdm.freq)
 
     def run(self, plan: Plan) -> Steps[Report]:
         outcomes = []
@@ -39,78 +39,89 @@ class Device:
             except FrameError as error:
                 outcome = Outcome(frame=slot.frame, fault=error.fault)
             outcomes.append(outcome or Outcome(frame=slot.frame))
+            if self._layout.tracked:
+                with contextlib.suppress(FrameError):
+                    yield from self._downlink.hear(slot.frame, self._downlink.nominal, at_tail=True)
         kinds = {slot.kind for slot in plan.slots}
         if "lock" in kinds:
             self._downlink.finish_lock()
+            self._calibrator.reset()
         if "survey" in kinds:
             self._downlink.finish_survey()
-        yield Listen(plan.end_frame * self._layout.round_ticks, 0)
-        return self._report(plan, outcomes)
+        yield Listen(self._downlink.quiet_until(plan), 0)
+        return self._report(plan, outcomes, "survey" in kinds)
 
     def _run_slot(self, slot: Slot, plan: Plan) -> Steps[Outcome | None]:
         match slot.kind:
             case "lock":
-                return self._downlink.lock(slot.frame)
+                return self._downlink.lock(slot.frame, plan)
             case "survey":
                 return self._downlink.gather(slot.frame)
+            case "track":
+                return self._track(slot, plan)
             case "range":
                 return self._range(slot, plan)
+            case "array":
+                return self._mirror(slot, plan)
             case "calibrate":
                 return self._calibrate(slot, plan)
             case "aggregate":
                 return self._aggregate(slot, plan)
 
-    def _range(self, slot: Slot, plan: Plan) -> Steps[None]:
+    def _track(self, slot: Slot, plan: Plan) -> Steps[None]:
         yield from self._downlink.hear(slot.frame, self._downlink.nominal)
+
+    def _range(self, slot: Slot, plan: Plan) -> Steps[None]:
+        yield from self._track(slot, plan)
         yield self._uplink(self._pilot(slot), slot, plan)
+
+    def _mirror(self, slot: Slot, plan: Plan) -> Steps[None]:
+        """Send two antennas' pilots back, for an array that cannot hear itself."""
+        yield from self._track(slot, plan)
+        pilot, tick = self._pilot(slot), self._layout.uplink_tick(slot.frame, plan.gap_ticks)
+        heard = yield from self._timebase.receive(tick, len(pilot), slot.frame)
+        tick = self._layout.reply_tick(slot.frame, plan.gap_ticks) - plan.advance_ticks
+        yield Burst(*self._timebase.prepare(tick, array.echo(heard, pilot)), slot.frame)
 
     def _calibrate(self, slot: Slot, plan: Plan) -> Steps[None]:
         downlink = yield from self._downlink.hear(slot.frame, self._downlink.nominal)
-        pilot = self._pilot(slot)
-        yield self._uplink(pilot, slot, plan)
+        place = slot.devices.index(self._setup.node)
+        pilot, comb = self._pilot(slot), comb_of(place, len(slot.devices), slot.frame)
+        own = np.zeros_like(pilot)
+        own[:, comb] = pilot[:, comb]
+        yield self._uplink(own, slot, plan)
         tick = self._layout.reply_tick(slot.frame, plan.gap_ticks)
-        reply = estimate_channel(
-            (yield from self._timebase.receive(tick, len(pilot), slot.frame)), pilot
+        grid = yield from self._timebase.receive(tick, len(pilot), slot.frame)
+        reply, survey = estimate_channel(grid, pilot).response, self._downlink.survey
+        self._calibrator.take(
+            slot.frame, reply, downlink.response, comb, slot.mean_gains[place], survey
         )
-        reach = self._setup.frame.cyclic_prefix / 2
-        fit = fit_calibration(
-            reply.response,
-            downlink.response,
-            self._ofdm.freq,
-            slot.mean_gains[0],
-            np.arange(-reach, reach, 0.25),
-        )
-        if fit is None or fit.error > self._acceptable_error(self._ofdm.subcarriers):
-            raise FrameError(Fault.CALIBRATION_FADED)
-        self._calibration, self._calibrated_frame = fit, slot.frame
-
-    def _acceptable_error(self, subcarriers: int) -> float:
-        """A few times the error on a channel of mean strength, but never below -30 dB."""
-        survey = self._downlink.survey
-        if survey is None:
-            raise FrameError(Fault.NOT_LOCKED)
-        return float(np.clip(40 * survey.noise_power / survey.gain / subcarriers, 1e-3, 0.1))
 
     def _aggregate(self, slot: Slot, plan: Plan) -> Steps[Outcome]:
         if (levels := plan.levels) is None:
             raise RunError("the controller planned a round before the link budget")
-        pilot = yield from self._downlink.hear(slot.frame, levels.pilot_amplitude)
-        if self._calibration is None:
-            raise FrameError(Fault.UNCALIBRATED)
-        downlink = self._downlink.smooth(pilot.response, levels.pilot_amplitude)
-        uplink = self._calibration.response(self._ofdm.freq) * downlink
-        gain = uplink.astype(complex) * (levels.channel_scale * slot.noise_power**0.5)
-        precoder = self._precoders(plan.scheme).precode(gain, np.array(slot.parameters))
+        # All that does not depend on the pilot is done before it, to keep the turnaround short.
+        grid = np.concatenate(
+            [self._known, self._payload.place(unpack_samples(slot.values), slot.round)]
+        )
+        scheme, parameters = self._precoders(plan.scheme), np.array(slot.parameters)
 
-        grid = self._payload.place(unpack_samples(slot.values), slot.round)
+        pilot = yield from self._downlink.hear(slot.frame, levels.pilot_amplitude)
+        uplink = self._calibrator.uplink_from(
+            self._downlink.smooth(pilot.response, levels.pilot_amplitude)
+        )
+        gain = uplink.astype(complex) * (levels.channel_scale * slot.noise_power**0.5)
+        precoder = scheme.precode(gain, parameters)
         burst, limited = self._uplink_unclipped(grid * (precoder * levels.amplitude), slot, plan)
         yield burst
+
+        sent = self._ofdm.demodulate(burst.samples[0])[len(self._known) :]
         return Outcome(
             frame=slot.frame,
-            power=mean_power(self._ofdm.demodulate(burst.samples)) / levels.amplitude**2,
+            power=mean_power(sent) / levels.amplitude**2,
             truncated=np.count_nonzero(precoder == 0) / len(precoder),
             limited=limited,
-            calibrated_frame=self._calibrated_frame,
+            calibrated_frame=self._calibrator.frame,
         )
 
     def _uplink_unclipped(self, grid: ComplexArray, slot: Slot, plan: Plan) -> tuple[Burst, int]:
@@ -130,15 +141,17 @@ class Device:
     def _pilot(self, slot: Slot) -> ComplexArray:
         return sequences.pilot(self._setup.frame, slot.frame) * self._downlink.nominal
 
-    def _report(self, plan: Plan, outcomes: list[Outcome]) -> Report:
-        survey, calibration = self._downlink.survey, self._calibration
+    def _report(self, plan: Plan, outcomes: list[Outcome], surveyed: bool) -> Report:
+        survey, calibration = self._downlink.survey, self._calibrator.latest
+        tracker = self._timebase.tracker
         return Report(
             plan=plan.number,
             outcomes=tuple(outcomes),
-            turnaround_ticks=self._downlink.stopwatch.take(),
             locked=self._downlink.locked,
-            downlink_gain=survey.gain if survey else None,
+            turnaround_ticks=self._downlink.stopwatch.take(),
             uplink_gain=survey.gain * abs(calibration.gain) ** 2
             if survey and calibration
             else None,
+            gain_counts=survey.counts if survey and surveyed else (),
+            beta=tracker.take_beta() if tracker and surveyed else None,
         )

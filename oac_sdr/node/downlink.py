@@ -1,67 +1,75 @@
 """A device's receiver: it finds the downlink, learns its statistics, and estimates each pilot."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
-from oac_sdr.arrays import ComplexArray, amplitude_of, power_of
+from oac_sdr.arrays import ComplexArray, amplitude_of
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import FrameError, Listen, Steps, Stopwatch
-from oac_sdr.node.schedule import Setup
+from oac_sdr.node.schedule import Plan, Setup
 from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import sequences
 from oac_sdr.phy.estimation import Estimate, Smoother, estimate_channel, mean_delay
 from oac_sdr.phy.ofdm import Ofdm
+from oac_sdr.phy.survey import Survey, survey_of
 from oac_sdr.phy.sync import find_burst
 
 #: A run of unheard pilots that fading explains less often than this is a fault.
 _IMPLAUSIBLE = 1e-6
 
-
-@dataclass(frozen=True)
-class Survey:
-    """Slow statistics of the downlink, at the nominal level.
-
-    Attributes:
-        gain: The mean power gain.
-        noise_power: The variance of a raw estimate's error.
-        half_width_ticks: How far the paths spread around their centre.
-        diversity: The shape of a gamma law fitted to a pilot's power; 1 in flat Rayleigh fading.
-    """
-
-    gain: float
-    noise_power: float
-    half_width_ticks: float
-    diversity: float
+#: After this many such faults in a row, the device no longer trusts its timing.
+_MISSES_TO_UNLOCK = 8
 
 
 class Downlink:
     def __init__(self, setup: Setup, ofdm: Ofdm, timebase: Timebase) -> None:
-        self._layout, self._ofdm, self._timebase = setup.layout, ofdm, timebase
+        self._setup, self._layout, self._ofdm, self._timebase = setup, setup.layout, ofdm, timebase
         self.nominal = amplitude_of(-setup.radio.backoff_db)
         self.locked = False
         self.stopwatch = Stopwatch()
         self.survey: Survey | None = None
         self._heard: list[Estimate] = []
         self._smoothers: dict[float, Smoother] = {}
-        self._plausibility = 1.0
+        self._plausibility, self._misses = 1.0, 0
+        self._tracking = True
+        self._searched_until: int | None = None
 
-    def lock(self, frame: int) -> Steps[None]:
-        """Search around this frame's pilot, or, once it is found, gather pilots to centre on."""
+    def quiet_until(self, plan: Plan) -> int:
+        """A tick on this clock that is not before the plan's end."""
+        end_tick = plan.end_frame * self._layout.round_ticks
+        if self.locked:
+            return self._timebase.local(end_tick)
+        return self._roughly(end_tick, plan) + self._layout.search_ticks
+
+    def lock(self, frame: int, plan: Plan) -> Steps[None]:
+        """Search for this frame's pilot, or, once one is found, gather pilots to centre on."""
+        layout = self._layout
+        tick, reach = layout.pilot_tick(frame), layout.search_ticks
         if self.locked:
             yield from self.gather(frame)
             return
-        layout, guard = self._layout, self._layout.frame.guard
-        pilot = sequences.pilot(layout.frame, frame)
-        samples = yield Listen(
-            layout.pilot_tick(frame) - guard, layout.pilot_ticks + 2 * guard, frame
+        start = self._roughly(tick, plan) - reach
+        # However wrong the rough time is, the window must lie within the plan.
+        inside = (
+            plan.slots[0].frame + layout.search_frames
+            <= frame
+            < plan.end_frame - layout.search_frames
         )
-        match = find_burst(samples[0], self._ofdm.modulate(pilot), pilot.size)
+        if not inside or self._already_searched(start):
+            raise FrameError(Fault.NOT_LOCKED)
+        length = layout.pilot_ticks + 2 * reach
+        self._searched_until = start + length
+        pilot = sequences.pilot(layout.frame, frame)
+        most_rate = 2e-6 * self._setup.clock.offset_ppm * self._setup.radio.rad_per_tick
+        samples = yield Listen(start, length, frame)
+        match = find_burst(samples[0], self._ofdm.modulate(pilot), pilot.size, most_rate)
         if match is None:
             raise FrameError(Fault.NO_PILOT)
-        self._timebase.offset_ticks = match.offset_ticks - guard
-        self.locked = True
+        timebase = self._timebase
+        timebase.offset_ticks, timebase.trim_ticks = start + match.offset_ticks - tick, 0.0
+        if timebase.tracker:  # a fast clock turns what it receives backwards
+            timebase.tracker.start(tick, -match.turn_rate, match.rate_spread)
+        self.locked, self._tracking, self._misses, self.survey = True, True, 0, None
 
     def gather(self, frame: int) -> Steps[None]:
         self._heard.append((yield from self.hear(frame, self.nominal)))
@@ -71,61 +79,64 @@ class Downlink:
     def finish_lock(self) -> None:
         """Move from the strongest path of one pilot to the centre of all paths."""
         responses = [heard.response for heard in self._heard if heard.detected]
-        self._heard = []
-        self.locked = bool(responses)
-        if responses:
+        self._heard, self._tracking = [], self._setup.clock.tracking
+        self.locked = len(responses) >= 4
+        if self.locked:
             self._timebase.offset_ticks += round(mean_delay(np.array(responses), self._ofdm.freq))
+        if self._timebase.tracker:
+            self._timebase.tracker.forget_pilot()
+            self._timebase.tracker.take_beta()
 
     def finish_survey(self) -> None:
-        heard, self._heard = self._heard, []
-        if sum(estimate.detected for estimate in heard) < 2:
-            self.locked = False
-            return
-        responses = np.array([estimate.response for estimate in heard])
-        noise_power = max(float(np.mean([estimate.noise_power for estimate in heard])), 1e-30)
-        powers = power_of(responses).mean(axis=1, dtype=float)
-        widest = self._layout.frame.cyclic_prefix / 2
-        self.survey = Survey(
-            gain=float(np.mean([estimate.gain for estimate in heard])),
-            noise_power=noise_power,
-            half_width_ticks=Smoother.best_width(self._ofdm.freq, responses, noise_power, widest),
-            diversity=float(powers.mean() ** 2 / max(powers.var(), 1e-4 * powers.mean() ** 2)),
-        )
-        self._smoothers = {}
+        heard, self._heard, self._smoothers = self._heard, [], {}
+        self.survey = survey_of(heard, self._ofdm.freq, self._layout.frame.cyclic_prefix / 2)
+        self.locked &= self.survey is not None
 
-    def hear(self, frame: int, amplitude: float) -> Steps[Estimate]:
+    def hear(self, frame: int, amplitude: float, at_tail: bool = False) -> Steps[Estimate]:
         """The raw channel estimate from a frame's pilot, which was sent at this amplitude."""
-        if not self.locked:
+        layout, tracker = self._layout, self._timebase.tracker
+        tick = layout.pilot_tick(frame, at_tail)
+        if not self.locked or self._already_searched(self._timebase.local(tick)):
             raise FrameError(Fault.NOT_LOCKED)
-        layout = self._layout
-        grid = yield from self._timebase.receive(
-            layout.pilot_tick(frame), layout.frame.pilot_symbols, frame
-        )
-        estimate = estimate_channel(grid, sequences.pilot(layout.frame, frame) * amplitude)
-        self._check(estimate, amplitude)
+        grid = yield from self._timebase.receive(tick, layout.frame.pilot_symbols, frame)
+        sent = sequences.pilot(layout.frame, frame, at_tail) * amplitude
+        estimate = estimate_channel(grid, sent)
+        if not estimate.detected:
+            self._doubt(estimate, amplitude)
+            return estimate
+        self._plausibility, self._misses = 1.0, 0
+        if tracker and self._tracking:
+            return tracker.update(tick + layout.pilot_ticks // 2, grid / sent, estimate, at_tail)
         return estimate
 
     def smooth(self, response: ComplexArray, amplitude: float) -> ComplexArray:
-        if self.survey is None:
+        if (survey := self.survey) is None:
             raise FrameError(Fault.NOT_LOCKED)
         if amplitude not in self._smoothers:
-            snr = self.survey.gain / self.survey.noise_power * (amplitude / self.nominal) ** 2
-            self._smoothers[amplitude] = Smoother(
-                self._ofdm.freq, self.survey.half_width_ticks, snr
-            )
+            snr = survey.gain / survey.noise_power * (amplitude / self.nominal) ** 2
+            self._smoothers[amplitude] = Smoother(self._ofdm.freq, survey.half_width_ticks, snr)
         return self._smoothers[amplitude](response)
 
-    def _check(self, estimate: Estimate, amplitude: float) -> None:
+    def _roughly(self, tick: int, plan: Plan) -> int:
+        """A network tick on this clock: from the last lock, or else from the control plane."""
+        if self._timebase.offset_ticks:
+            return self._timebase.local(tick)
+        return tick + plan.clock_offset_ticks
+
+    def _already_searched(self, local_tick: int) -> bool:
+        return self._searched_until is not None and local_tick < self._searched_until
+
+    def _doubt(self, estimate: Estimate, amplitude: float) -> None:
         """Tell a deep fade from a pilot that is missing or wrong.
 
         A fade is part of the scheme and of its MSE. To drop such rounds would flatter the result.
         """
-        survey = self.survey
-        if estimate.detected or survey is None:
-            self._plausibility = 1.0
+        if (survey := self.survey) is None:
             return
         usual_noise = survey.noise_power * (self.nominal / amplitude) ** 2
         depth = estimate.detection_gain / survey.gain
         self._plausibility *= special.gammainc(survey.diversity, 2 * survey.diversity * depth)
         if estimate.noise_power > 2 * usual_noise or self._plausibility < _IMPLAUSIBLE:
+            self._misses += 1
+            self.locked = self._misses < _MISSES_TO_UNLOCK
             raise FrameError(Fault.NO_PILOT)

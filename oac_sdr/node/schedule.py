@@ -5,13 +5,14 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
+from oac_sdr.config.clock import Clock
 from oac_sdr.config.layout import Layout
 from oac_sdr.config.radio import Radio
 from oac_sdr.config.testbed import ACCESS_POINT, MAX_ANTENNAS, MAX_DEVICES, Frame, Name
 from oac_sdr.faults import Fault
 from oac_sdr.wire import Message
 
-Kind: TypeAlias = Literal["lock", "range", "survey", "calibrate", "aggregate"]
+Kind: TypeAlias = Literal["lock", "range", "array", "survey", "track", "calibrate", "aggregate"]
 DeviceIndex = Annotated[int, Field(ge=0, lt=MAX_DEVICES)]
 
 
@@ -23,13 +24,16 @@ class Setup(Message):
     antennas: int = Field(ge=1, le=MAX_ANTENNAS)
     radio: Radio
     frame: Frame
+    clock: Clock
     calibrates: bool
     emulated_beta: NonNegativeFloat = 0
     emulation_seed: NonNegativeInt = 0
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.frame, self.radio.sample_rate_hz)
+        return Layout(
+            self.frame, self.radio.sample_rate_hz, self.clock.independent, self.clock.has_pps
+        )
 
 
 class Slot(Message):
@@ -37,7 +41,9 @@ class Slot(Message):
 
     Attributes:
         kind: `lock`: devices find the downlink. `range`: one device's uplink delay is measured.
-            `survey`: noise and mean gains are measured. `calibrate`. `aggregate`: a round.
+            `array`: one antenna is calibrated. `survey`: noise and mean gains are measured.
+            `track`: a device only follows the pilots. `calibrate`. `aggregate`: a round.
+        antenna: In `array`, the antenna.
         devices: Who takes part.
         mean_gains: In a calibration, the mean uplink power gain of each of `devices`.
         noise_power: In a round, μ.
@@ -48,6 +54,7 @@ class Slot(Message):
     frame: NonNegativeInt
     kind: Kind
     devices: tuple[DeviceIndex, ...] = ()
+    antenna: int = Field(0, ge=0, lt=MAX_ANTENNAS)
     mean_gains: tuple[PositiveFloat, ...] = ()
     round: NonNegativeInt = 0
     noise_power: NonNegativeFloat = 0
@@ -72,6 +79,7 @@ class Plan(Message):
     end_frame: NonNegativeInt
     gap_ticks: NonNegativeInt
     advance_ticks: int = 0
+    clock_offset_ticks: int = 0
     levels: Levels | None = None
     scheme: str = "tci"
     combiner: str = "fixed"
@@ -82,6 +90,9 @@ class Outcome(Message):
 
     Attributes:
         estimate: From the access point, the round's estimated sum.
+        probe_mse: From the access point, the MSE on the round's known symbols.
+        phases, amplitudes: From the access point, how each device's known symbols came through.
+            That is what inversion left over, averaged over the band, and not a channel.
         power: From a device, the mean |b·x|² in its transmitted samples.
         truncated: From a device, the share of subcarriers on which it stayed silent.
         limited: From a device, how many subcarriers it silenced so as not to clip.
@@ -91,6 +102,9 @@ class Outcome(Message):
     frame: NonNegativeInt
     fault: Fault | None = None
     estimate: bytes = b""
+    probe_mse: NonNegativeFloat = 0
+    phases: tuple[float, ...] = ()
+    amplitudes: tuple[float, ...] = ()
     power: NonNegativeFloat = 0
     truncated: float = Field(0, ge=0, le=1)
     limited: NonNegativeInt = 0
@@ -111,8 +125,10 @@ class Report(Message):
     Attributes:
         locked: Whether a device has found the downlink.
         noise_power: The noise floor per subcarrier, in full-scale units.
-        downlink_gain: A device's mean downlink power gain.
-        uplink_gain: Its mean uplink power gain, which a calibration gives it.
+        uplink_gain: A device's mean uplink power gain, which a calibration gives it.
+        gain_counts: After a survey, the histogram of a device's gains.
+        beta: After a survey on independent clocks, the β that a device's tracking leaves.
+        array_calibrated: Whether the access point could calibrate all its antennas.
         turnaround_ticks: How long after a window's end the host had dealt with it, 3 times in 4.
     """
 
@@ -120,7 +136,9 @@ class Report(Message):
     outcomes: tuple[Outcome, ...]
     locked: bool = True
     noise_power: PositiveFloat | None = None
-    downlink_gain: PositiveFloat | None = None
+    gain_counts: tuple[NonNegativeInt, ...] = ()
+    beta: NonNegativeFloat | None = None
+    array_calibrated: bool = False
     uplink_gain: PositiveFloat | None = None
     turnaround_ticks: int = 0
     rangings: tuple[Ranging, ...] = ()

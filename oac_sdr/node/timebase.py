@@ -1,26 +1,61 @@
 """A device's view of the access point's clock, on which the whole schedule is written."""
 
-from oac_sdr.arrays import ComplexArray
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, phasor
 from oac_sdr.node.program import Listen, Steps
+from oac_sdr.node.schedule import Setup
 from oac_sdr.phy.ofdm import Ofdm
+from oac_sdr.phy.tracking import ClockTracker
 
 
 class Timebase:
-    """Receives and transmits grids at *network* ticks, as the downlink shows them."""
+    """Receives and transmits grids at *network* ticks, as if it had the access point's clock.
 
-    def __init__(self, ofdm: Ofdm) -> None:
-        self._ofdm = ofdm
+    One oscillator drives a radio's carrier and its samples, so the tracked phase gives both the
+    turn to undo and the time that has drifted. Whole ticks of that move the window, and the
+    fraction is a slope across the subcarriers.
+    """
+
+    def __init__(self, setup: Setup, ofdm: Ofdm) -> None:
+        self._ofdm, self._rad_per_tick = ofdm, setup.radio.rad_per_tick
+        self.tracker = None
+        if setup.clock.independent:
+            self.tracker = ClockTracker(setup.clock, setup.radio, setup.layout)
         #: How much later a downlink burst arrives, on this clock, than the schedule says.
         self.offset_ticks = 0
+        #: A further delay, which leaves the carrier's phase alone.
+        self.trim_ticks = 0.0
 
     def local(self, tick: int) -> int:
-        return tick + self.offset_ticks
+        return tick + self.offset_ticks + round(self._drift(tick) + self.trim_ticks)
 
     def receive(self, tick: int, symbols: int, frame: int) -> Steps[ComplexArray]:
         length = symbols * self._ofdm.symbol_ticks
-        samples = yield Listen(self.local(tick), length, frame)
-        return self._ofdm.demodulate(samples[0])
+        samples = (yield Listen(self.local(tick), length, frame))[0]
+        if self.tracker is None:
+            return self._ofdm.demodulate(samples)
+        fraction, carrier = self._correction(self.tracker, tick, length)
+        return self._ofdm.demodulate(samples * carrier) * self._ofdm.delay(-fraction)
 
     def prepare(self, tick: int, grid: ComplexArray) -> tuple[int, ComplexArray]:
         """The start on this clock, and the samples, of a burst for a network tick."""
-        return self.local(tick), self._ofdm.modulate(grid)[None]
+        if self.tracker is None:
+            return self.local(tick), self._ofdm.modulate(grid)[None]
+        fraction, carrier = self._correction(
+            self.tracker, tick, len(grid) * self._ofdm.symbol_ticks
+        )
+        samples = self._ofdm.modulate(grid * self._ofdm.delay(fraction)) * carrier.conj()
+        return self.local(tick), samples[None]
+
+    def _drift(self, tick: int) -> float:
+        return self.tracker.phase_at(tick) / self._rad_per_tick if self.tracker else 0.0
+
+    def _correction(
+        self, tracker: ClockTracker, tick: int, length: int
+    ) -> tuple[float, ComplexArray]:
+        """The delay that whole ticks leave over, and e^{jθ} at each sample."""
+        whole = self.local(tick) - tick - self.offset_ticks
+        times = np.arange(length) + (whole - self._drift(tick))
+        carrier = phasor(tracker.phase_at(tick) % (2 * np.pi) + tracker.rate * times)
+        return self._drift(tick + length // 2) + self.trim_ticks - whole, carrier

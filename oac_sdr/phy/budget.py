@@ -5,7 +5,8 @@ A device that sends b at the amplitude s over a link of mean power gain G, into 
 
     σ² = G·s²/N        h = u·s/√N
 
-Each device takes the s that makes its σ² equal to 1, so P is its mean SNR per subcarrier.
+Equalized devices each take the s that makes their σ² equal to 1, so P is their mean SNR per
+subcarrier. Otherwise all take the strongest device's s, and the others have a smaller σ².
 """
 
 from dataclasses import dataclass
@@ -64,22 +65,28 @@ def plan_budget(settings: Settings, noise_power: float, gains: FloatArray) -> Li
     """Choose each device's level from the measured noise floor and mean uplink power gains."""
     testbed = settings.testbed
     nominal = amplitude_of(-testbed.radio.backoff_db)
-    nominal_power = float(np.exp(np.log(gains).mean())) * nominal**2 / noise_power
-    power = settings.power or nominal_power
-    amplitudes = np.sqrt(noise_power / gains)
+    reference = gains if testbed.equalizes else np.full(len(gains), gains.max())
+    nominal_power = float(np.exp(np.log(reference).mean())) * nominal**2 / noise_power
+    common_power = settings.power or nominal_power
+    power = np.array([device.power or common_power for device in testbed.devices])
+    amplitudes = np.sqrt(noise_power / reference)
     peak_power = np.full(len(gains), np.inf)
     if testbed.radio.clips:
         peak_power = (amplitude_of(-CREST_DB) / amplitudes) ** 2
-        weakest = int(peak_power.argmin())
-        if power > peak_power[weakest]:
+        weakest = int((peak_power / power).argmin())
+        if power[weakest] > peak_power[weakest]:
             raise RunError(
-                f"{testbed.devices[weakest].name} cannot reach the power {power:.4g} without "
-                f"clipping; raise its tx_gain (in simulation, air.snr) by at least "
-                f"{np.ceil(decibels(power / peak_power[weakest])):.0f} dB, or lower the power to "
-                f"{peak_power[weakest]:.3g} or less"
+                f"{testbed.devices[weakest].name} cannot reach the power "
+                f"{power[weakest]:.4g} without clipping; raise its tx_gain (in simulation, "
+                f"air.snr) by at least "
+                f"{np.ceil(decibels(power[weakest] / peak_power[weakest])):.0f} dB, "
+                f"or lower the power to {peak_power[weakest]:.3g} or less"
             )
+    if testbed.link.peak_to_mean:
+        peak_power = np.minimum(peak_power, testbed.link.peak_to_mean * power)
     pilot_amplitude = nominal
     if testbed.link.pilots == "data":
-        pilot_amplitude *= (power / nominal_power) ** 0.5
-    alike = np.ones(len(gains))
-    return LinkBudget(noise_power, amplitudes, alike, power * alike, peak_power, pilot_amplitude)
+        pilot_amplitude *= (common_power / nominal_power) ** 0.5
+    return LinkBudget(
+        noise_power, amplitudes, gains / reference, power, peak_power, pilot_amplitude
+    )

@@ -33,6 +33,11 @@ class Calibration:
         return np.asarray(self.gain * turns, np.complex64)
 
 
+def comb_of(place: int, devices: int, frame: int) -> slice:
+    """The subcarriers of one of the devices that share a slot. They change from frame to frame."""
+    return slice((place + frame) % devices, None, devices)
+
+
 def reply_precoder(uplink: ComplexArray, mean_gain: float) -> ComplexArray:
     """1/u, scaled by the link's mean power gain, and nothing on faded subcarriers."""
     strength = power_of(uplink)
@@ -62,7 +67,7 @@ def fit_calibration(
     """
     strength = power_of(downlink) / (mean_power(downlink) or 1)
     trusted = strength > _TRUSTED_FROM
-    if trusted.sum() < 4:
+    if trusted.sum() < 3:
         return None
     weights = (strength / (1 + strength))[trusted]
     weights /= weights.sum()

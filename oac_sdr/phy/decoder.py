@@ -1,11 +1,14 @@
-"""From the samples of an uplink burst to the estimated sum."""
+"""From the samples of an uplink burst to the estimated sum, and to evidence of its error."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray
+from oac_sdr.arrays import ComplexArray, mean_power
 from oac_sdr.config.layout import Layout
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
+from oac_sdr.phy.sequences import known_symbols
 from oac_sdr.theory.scheme import Combiner
 
 
@@ -15,14 +18,35 @@ def combine_evenly(samples: ComplexArray) -> ComplexArray:
     return combined
 
 
+@dataclass(frozen=True)
+class Decoded:
+    """
+    Attributes:
+        estimate: The estimated sum.
+        probe_mse: The error on the probe symbols, whose sum is known.
+        gains: What each device's probes came through as, over the band. Ideally, 1.
+    """
+
+    estimate: ComplexArray
+    probe_mse: float
+    gains: ComplexArray
+
+
 class Decoder:
     def __init__(self, layout: Layout) -> None:
+        self._layout = layout
         self._ofdm = Ofdm(layout.frame)
         self._payload = Payload(layout)
+        self._devices: tuple[int, ...] | None = None
 
     def decode(
-        self, samples: ComplexArray, combiner: Combiner, noise_power: float, round_number: int
-    ) -> ComplexArray:
+        self,
+        samples: ComplexArray,
+        combiner: Combiner,
+        noise_power: float,
+        round_number: int,
+        devices: tuple[int, ...],
+    ) -> Decoded:
         """Estimate the sum, aᴴy.
 
         Args:
@@ -30,9 +54,23 @@ class Decoder:
             combiner: Chooses a.
             noise_power: μ, which sets the fixed combiner a = √(μ/M)·1.
             round_number: Sets where the values lie.
+            devices: Who transmitted.
         """
+        if devices != self._devices:
+            self._prepare(devices)
         grid = self._ofdm.demodulate(samples)
         antennas, _, subcarriers = grid.shape
         fixed = np.full((subcarriers, antennas), (noise_power / antennas) ** 0.5, np.complex64)
         combined = np.einsum("fm,msf->sf", combiner.weights(fixed).conj(), grid)
-        return self._payload.extract(combined, round_number)
+        probes = self._layout.frame.probe_symbols
+        error = (combined[:probes] - self._known_sum).ravel()
+        estimate = self._payload.extract(combined[probes:], round_number)
+        return Decoded(estimate, mean_power(error), 1 + error @ self._separator)
+
+    def _prepare(self, devices: tuple[int, ...]) -> None:
+        known = np.array([known_symbols(self._layout, device) for device in devices])
+        self._devices, self._known_sum = devices, known.sum(axis=0)
+        probes = known.reshape(len(devices), -1)
+        # Least squares tells few devices apart exactly. For many, correlation has to do.
+        few = len(devices) <= probes.shape[1] // 2
+        self._separator = np.linalg.pinv(probes) if few else probes.conj().T / probes.shape[1]

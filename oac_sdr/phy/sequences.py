@@ -9,6 +9,7 @@ import hashlib
 import numpy as np
 
 from oac_sdr.arrays import ComplexArray, phasor
+from oac_sdr.config.layout import Layout
 from oac_sdr.config.testbed import Frame
 
 _PHASES = phasor(2 * np.pi * np.arange(256) / 256)
@@ -20,6 +21,14 @@ def unit_symbols(label: str, symbols: int, subcarriers: int) -> ComplexArray:
     return _PHASES[np.frombuffer(digest, np.uint8)].reshape(symbols, subcarriers)
 
 
-def pilot(frame: Frame, number: int) -> ComplexArray:
+def pilot(frame: Frame, number: int, at_tail: bool = False) -> ComplexArray:
     """The pilot of one frame. It differs in every frame, so a node with the wrong time knows."""
-    return unit_symbols(f"pilot {number}", frame.pilot_symbols, frame.subcarriers)
+    return unit_symbols(
+        f"{'tail' if at_tail else 'pilot'} {number}", frame.pilot_symbols, frame.subcarriers
+    )
+
+
+def known_symbols(layout: Layout, device: int) -> ComplexArray:
+    """What a device sends ahead of its data, through the same precoder: its own probe symbols."""
+    frame = layout.frame
+    return unit_symbols(f"device {device}", frame.probe_symbols, frame.subcarriers)

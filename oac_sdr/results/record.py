@@ -43,6 +43,8 @@ class Round(Message):
     values: int
     mse: float | None = None
     mse_theory: float | None = None
+    probe_mse: float | None = None
+    beta: float | None = None
     phase_sum: float | None = None
     noise_power: float
     error_energy: float | None = None
@@ -50,6 +52,7 @@ class Round(Message):
     scale: float
     offset: tuple[float, float]
     power: tuple[float, ...] = ()
+    phase: tuple[float, ...] = ()
     truncated: tuple[float, ...] = ()
     limited: int = 0
 

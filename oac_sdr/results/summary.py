@@ -12,7 +12,16 @@ from oac_sdr.arrays import Array, FloatArray, IntArray, decibels
 from oac_sdr.results.record import Round
 
 _INTEGERS = ("round", "block", "frame", "calibration", "age", "values", "limited")
-_FLOATS = ("mse", "mse_theory", "phase_sum", "noise_power", "error_energy", "sum_energy")
+_FLOATS = (
+    "mse",
+    "mse_theory",
+    "probe_mse",
+    "beta",
+    "phase_sum",
+    "noise_power",
+    "error_energy",
+    "sum_energy",
+)
 _COLUMNS = np.dtype(
     [(name, np.int64) for name in _INTEGERS]
     + [("fault", object), ("devices", np.int64)]

@@ -7,23 +7,20 @@ exactly, as Σ_k |1 - aᴴh_k·b_k|² + |a|², which narrows the interval at no 
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 from scipy import special
 
 from oac_sdr.arrays import ComplexArray, FloatArray, complex_normal, phasor, power_of
-from oac_sdr.config.document import Document
-from oac_sdr.config.explain import validate
-from oac_sdr.config.load import Override
-from oac_sdr.config.section import AnyCase, Section
-from oac_sdr.config.units import Ratio
+from oac_sdr.config.load import Override, section_from
 from oac_sdr.errors import InputError
 from oac_sdr.seeds import stream
+from oac_sdr.study.population import Each, Population
 from oac_sdr.theory.baselines import BASELINES, Transceiver
 from oac_sdr.theory.catalog import Catalog
-from oac_sdr.theory.scheme import Statistics, predicted_mse
+from oac_sdr.theory.scheme import predicted_mse
 
 #: Trials are drawn in chunks of about this many numbers, which bounds the memory.
 _CHUNK_NUMBERS = 2**17
@@ -31,16 +28,10 @@ _CHUNK_NUMBERS = 2**17
 _MOST_LINKS = 2**20
 
 
-class Trials(Section):
-    """What to simulate. `phase_var` is the variance of every device's phase error."""
+class Trials(Population):
+    """What to simulate. `phase_var` is the variance of a device's phase error."""
 
-    devices: int = Field(10, ge=1, le=10_000)
-    antennas: int = Field(1, ge=1, le=1024)
-    power: Ratio = Field(1, ge=1e-9, le=1e12)
-    channel_var: Ratio = Field(1, ge=1e-9, le=1e9)
-    phase_var: float = Field(0, ge=0, le=100)
-    scheme: str = "tci"
-    method: Annotated[Literal["exact", "approx", "grid"], AnyCase] = "exact"
+    phase_var: Each[Annotated[float, Field(ge=0, le=100)]] = (0.0,)
     combiner: str = "fixed"
     trials: int | None = Field(None, ge=2, le=10**10)
     seed: int = Field(0, ge=0, lt=2**63)
@@ -52,10 +43,7 @@ class Trials(Section):
 
 
 def trials_from(overrides: Iterable[Override]) -> Trials:
-    document = Document("the Monte Carlo engine")
-    for override in overrides:
-        document.set(override.path, override.value, override.place)
-    return validate(Trials, document, document.name)
+    return section_from(Trials, overrides, "the Monte Carlo engine")
 
 
 @dataclass(frozen=True)
@@ -74,22 +62,22 @@ class Engine:
     def __init__(self, trials: Trials) -> None:
         self._trials, self.mse_theory = trials, None
         self._baseline = BASELINES.get(trials.scheme.lower())
-        if trials.devices * trials.antennas > _MOST_LINKS:
+        self._statistics = statistics = trials.statistics(np.exp(-np.array(trials.phase_var) / 2))
+        if statistics.devices * trials.antennas > _MOST_LINKS:
             raise InputError(f"devices × antennas can be at most {_MOST_LINKS}; use fewer")
         if self._baseline:
             if trials.combiner.lower() != "fixed":
                 raise InputError(f"{trials.scheme} brings its own combiner; leave combiner out")
+            if len(trials.power) > 1 or trials.peak_power:
+                raise InputError(f"{trials.scheme} takes one power, which is also its peak limit")
             return
         catalog = Catalog()
         self._precoder = catalog.precoder(trials.scheme, trials.method, also=list(BASELINES))
         self._combiner = catalog.combiner(trials.combiner)
-        coherence = math.exp(-trials.phase_var / 2)
-        statistics = Statistics.equal(
-            trials.devices, trials.power, trials.channel_var, coherence, antennas=trials.antennas
-        )
+
         if (design := self._precoder.design(statistics)) is None:
             raise InputError(
-                f"at a phase variance of {trials.phase_var:g}, Σ is {statistics.phase_sum:.3g}, "
+                f"at this phase variance, Σ is {statistics.phase_sum:.3g}, "
                 f"and {trials.scheme} is worse than silence; recalibrate, that is, lower phase_var"
             )
         self._design, self.mse_theory = design, predicted_mse(design, statistics)
@@ -108,16 +96,16 @@ class Engine:
 
     def chunks(self) -> Iterator[tuple[FloatArray, FloatArray]]:
         """The MSE and the mean power of each trial. One seed gives every scheme the same draws."""
-        trials = self._trials
-        size = max(_CHUNK_NUMBERS // (trials.devices * trials.antennas), 1)
+        trials, devices = self._trials, self._statistics.devices
+        amplitudes = np.sqrt(self._statistics.channel_var).astype(np.float32)
+        size = max(_CHUNK_NUMBERS // (devices * trials.antennas), 1)
         for index, first in enumerate(range(0, trials.count, size)):
             rng, count = stream(trials.seed, "trials", index), min(size, trials.count - first)
-            channels = complex_normal(
-                rng, (count, trials.antennas, trials.devices), trials.channel_var
-            )
+            channels = complex_normal(rng, (count, trials.antennas, devices))
+            channels *= amplitudes
             turns: ComplexArray | float = 1.0
-            if trials.phase_var:
-                turns = phasor(rng.normal(0, trials.phase_var**0.5, (count, trials.devices)))
+            if any(trials.phase_var):
+                turns = phasor(rng.standard_normal((count, devices)) * np.sqrt(trials.phase_var))
             precoders, gains, noise_power = self._transceive(channels, turns)
             errors = power_of(1 - gains * precoders).sum(axis=1) + noise_power
             yield errors, power_of(precoders).mean(axis=1)
@@ -125,7 +113,7 @@ class Engine:
     def _transceive(self, channels: ComplexArray, turns: ComplexArray | float) -> Transceiver:
         """Every scheme works from the estimates h·e^{jφ}, and is judged on the channels h."""
         if self._baseline:
-            found = self._baseline(channels, self._trials.power)
+            found = self._baseline(channels, self._trials.power[0])
             return found._replace(precoders=found.precoders * np.conj(turns))
         design, (count, antennas, _) = self._design, channels.shape
         weight = (design.noise_power / antennas) ** 0.5

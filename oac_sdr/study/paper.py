@@ -55,8 +55,9 @@ _COMPARISONS = (
 
 #: The points that are also measured through the flowgraphs: a panel, its x, and the run's keys.
 _ON_SAMPLES = (
-    ("mse_antennas_p1", 1, {"power": 1}),
-    ("mse_antennas_p100", 1, {"power": 100}),
+    *(("mse_antennas_p1", count, {"power": 1, "antennas": count}) for count in (1, 5)),
+    ("mse_antennas_p100", 2, {"power": 100, "antennas": 2}),
+    ("mse_power", 10, {"power": 10, "antennas": 10}),
 )
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from oac_sdr.arrays import ComplexArray, FloatArray, power_of
-from oac_sdr.theory import tci
+from oac_sdr.errors import InputError
+from oac_sdr.theory import tci, unequal
 from oac_sdr.theory.scheme import Design, Response, Statistics
 
 
@@ -16,6 +17,20 @@ class TruncatedInversion:
     method: str = "exact"
 
     def design(self, statistics: Statistics) -> Design | None:
+        if statistics.alike:
+            design = self._as_in_the_paper(statistics)
+            if design is None or design.noise_power == 0:
+                return design
+            if (design.parameters[:, 0] ** 2 >= 1 / statistics.peak_power).all():
+                return design
+        if self.method != "exact":
+            raise InputError(
+                f"the method {self.method} is for equal devices in Rayleigh fading, with no peak "
+                "limit in reach; use the method exact"
+            )
+        return unequal.truncated_inversion(statistics)
+
+    def _as_in_the_paper(self, statistics: Statistics) -> Design | None:
         if statistics.phase_sum >= 0:
             return None
         problem = tci.Problem(
@@ -31,7 +46,9 @@ class TruncatedInversion:
         return Design(
             solution.noise_power,
             solution.gamma * alike[:, None],
-            Response(sends, sends, solution.mean_power * alike, sends),
+            Response(
+                sends, -np.expm1(-solution.cutoff) * alike, solution.mean_power * alike, sends
+            ),
         )
 
     def precode(self, gain: ComplexArray, parameters: FloatArray) -> ComplexArray:

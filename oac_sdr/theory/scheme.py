@@ -1,11 +1,12 @@
 """What a precoder and a combiner are. One class serves the Monte Carlo engine and the radios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from oac_sdr.arrays import ComplexArray, FloatArray
+from oac_sdr.theory.gains import GainLaw, Rayleigh
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Statistics:
         coherence: α_k = E[e^{jφ_k}], which is 1 just after a calibration and then decays.
         peak_power: The limit on any single |b|²; infinite if there is none.
         antennas: M.
+        law: How the gains are distributed.
     """
 
     power: FloatArray
@@ -25,6 +27,7 @@ class Statistics:
     coherence: FloatArray
     peak_power: FloatArray
     antennas: int = 1
+    law: GainLaw = field(default_factory=Rayleigh)
 
     @classmethod
     def equal(
@@ -47,6 +50,13 @@ class Statistics:
         return len(self.power)
 
     @property
+    def alike(self) -> bool:
+        """Whether all have one P and one σ², in Rayleigh fading."""
+        return isinstance(self.law, Rayleigh) and not (
+            np.ptp(self.power) or np.ptp(self.channel_var)
+        )
+
+    @property
     def phase_sum(self) -> float:
         """The paper's Σ."""
         return float(np.sum(1 - 2 * self.coherence))
@@ -58,19 +68,19 @@ class Response:
 
     Attributes:
         gain: E[u·b].
-        square_gain: E|u·b|².
+        loss: E|1 - u·b|². At high SNR it is too small to be derived from moments near 1.
         power: E|b|².
         transmit_probability: P(b ≠ 0).
     """
 
     gain: FloatArray
-    square_gain: FloatArray
+    loss: FloatArray
     power: FloatArray
     transmit_probability: FloatArray
 
     def errors(self, coherence: FloatArray) -> FloatArray:
         """Each device's share of the MSE, E|1 - u·b·e^{-jφ}|²."""
-        errors: FloatArray = 1 - 2 * coherence * self.gain + self.square_gain
+        errors: FloatArray = self.loss + 2 * (1 - coherence) * self.gain
         return errors
 
 

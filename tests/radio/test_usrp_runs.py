@@ -38,11 +38,19 @@ def test_the_virtual_usrp_matches_the_simulated_radio():
     assert figures["rounds_ok"] >= 40
 
 
-@pytest.mark.parametrize(("name", "antennas"), [("b210", 1), ("n210", 1), ("x310", 1)])
+@pytest.mark.parametrize(("name", "antennas"), [("b210", 2), ("n210", 1), ("x310", 1)])
 def test_each_hardware_testbed_runs_on_virtual_radios(name, antennas):
     arguments = ("--testbed", name, "--virtual", "--antennas", antennas, "--rounds", 6)
     figures, _ = oac("run", *arguments, *SHORT)
     assert figures["rounds_ok"] >= 3 and figures["mse"] < 0.1
+
+
+def test_free_running_clocks_work_through_gr_uhd():
+    radio = "model: b210, args: type=oac_virtual, center_freq: 915M, rx_gain: 30, tx_gain: 60"
+    own_clocks = f"radio={{{radio}, backoff: 35, clock_source: internal, time_source: none}}"
+    arguments = ("--testbed", "free-running", "--devices", 2, "--recalibrate", 10, "--rounds", 30)
+    figures, _ = oac("run", *arguments, "--set", own_clocks, *SHORT)
+    assert figures["nmse_db"] < -13 and figures["rounds_ok"] >= 10
 
 
 def test_injected_faults_are_labelled_and_the_run_recovers():

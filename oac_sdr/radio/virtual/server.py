@@ -145,6 +145,7 @@ class Server:
             for start, samples in usrp.transmitter.run(ticks(usrp.position), ticks(usrp.offset)):
                 if len(samples) == antennas and samples.any():
                     medium.transmit(node, start, samples)
+        medium.forget(self._true_tick)
         while windows := self._wanted_windows():
             on_air = [
                 w for w in windows if self._usrps[w.node].receiver.chain.rate_hz == self._rate_hz

@@ -1,0 +1,67 @@
+"""The random part of every clock's time error, in ticks, on a grid."""
+
+import numpy as np
+
+from oac_sdr.arrays import FloatArray
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
+
+_POINTS_PER_ROUND = 100
+_ROUNDS_PER_PAGE = 8
+_POINTS = _POINTS_PER_ROUND * _ROUNDS_PER_PAGE
+
+
+class Wander:
+    """White frequency noise from β and q1, and a random walk of the frequency from q2."""
+
+    def __init__(self, testbed: Testbed, rng: np.random.Generator) -> None:
+        self._testbed, self._clock, self._rng = testbed, testbed.clock, rng
+        self.step_ticks = testbed.round_ticks / _POINTS_PER_ROUND
+        self._step_s = self.step_ticks / testbed.radio.sample_rate_hz
+        self._beta_variances = _round_variances(testbed)[:, None] / testbed.radio.rad_per_tick**2
+        self._errors = np.zeros_like(self._beta_variances)
+        self._rates = np.zeros_like(self._beta_variances)
+        self._pages = 0
+
+    def next_page(self) -> FloatArray:
+        """The errors at the next points, shape (node, point)."""
+        steps = self._white_steps()
+        if self._clock.q2:
+            spread = (self._clock.q2 * self._step_s) ** 0.5
+            kicks = self._rng.normal(0, spread, steps.shape)
+            rates = self._rates + np.cumsum(kicks, axis=1)
+            steps += (rates - kicks / 2) * self.step_ticks
+            self._rates = rates[:, -1:]
+        page: FloatArray
+        if self._clock.model == "locked":  # a loop pulls the error back
+            from scipy import signal
+
+            kept = np.exp(-self._step_s / self._clock.lock_time_s)
+            page = signal.lfilter([1], [1, -kept], steps, zi=kept * self._errors)[0]
+        else:
+            page = self._errors + np.cumsum(steps, axis=1)
+        self._errors, self._pages = page[:, -1:], self._pages + 1
+        return page
+
+    def _white_steps(self) -> FloatArray:
+        point = np.arange(_POINTS)
+        share = np.full(_POINTS, 1 / _POINTS_PER_ROUND)
+        if self._clock.model == "stepped":
+            share = np.where(point % _POINTS_PER_ROUND == _POINTS_PER_ROUND - 1, 1.0, 0.0)
+        if change := self._testbed.air.beta_step:
+            share[(self._pages * _POINTS + point) * self._step_s >= change.at_s] *= change.factor
+        from_q1 = self._clock.q1 * self._step_s * self._testbed.radio.sample_rate_hz**2
+        spread = np.sqrt(self._beta_variances * share + from_q1)
+        steps: FloatArray = spread * self._rng.standard_normal(spread.shape)
+        return steps
+
+
+def _round_variances(testbed: Testbed) -> FloatArray:
+    """The variance that β adds to each node's θ in one round.
+
+    φ = 2(θ_device - θ_ap) has the variance β, so the two ends of a link share β/4.
+    """
+    betas = np.array(testbed.betas)
+    at_access_point = 0.0 if testbed.clock.model == "stepped" else betas.min() / 8
+    variances = np.empty(len(testbed.nodes))
+    variances[: len(betas)], variances[ACCESS_POINT] = betas / 4 - at_access_point, at_access_point
+    return variances

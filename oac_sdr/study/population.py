@@ -1,0 +1,55 @@
+"""Devices as the paper describes them, for the commands that need no testbed."""
+
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from oac_sdr.arrays import FloatArray
+from oac_sdr.config.section import AnyCase, Section
+from oac_sdr.config.units import Ratio
+from oac_sdr.errors import InputError
+from oac_sdr.theory.scheme import Statistics
+
+T = TypeVar("T")
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.split(",")
+    return value if isinstance(value, list | tuple) else [value]
+
+
+#: One value for all devices, or one for each.
+Each: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
+
+Power: TypeAlias = Annotated[Ratio, Field(ge=1e-9, le=1e12)]
+
+
+class Population(Section):
+    devices: int | None = Field(None, ge=1, le=10**6)
+    antennas: int = Field(1, ge=1, le=4096)
+    power: Each[Power] = (1.0,)
+    channel_var: Each[Power] = (1.0,)
+    peak_power: Each[Power] = ()
+    scheme: str = "tci"
+    method: Annotated[Literal["exact", "approx", "grid"], AnyCase] = "exact"
+
+    def count_devices(self, coherences: int = 1) -> int:
+        lengths = {len(self.power), len(self.channel_var), len(self.peak_power), coherences} - {
+            0,
+            1,
+        }
+        count = self.devices or max(lengths, default=10)
+        if wrong := lengths - {count}:
+            raise InputError(
+                f"a list has {min(wrong)} values for {count} devices; give one, or one each"
+            )
+        return count
+
+    def statistics(self, coherence: FloatArray) -> Statistics:
+        each = np.ones(self.count_devices(len(coherence)))
+        peak_power = each * (self.peak_power or np.inf)
+        return Statistics(
+            each * self.power, each * self.channel_var, each * coherence, peak_power, self.antennas
+        )

@@ -1,0 +1,143 @@
+"""Own clocks, arrays, unequal devices, rooms and peaks, on samples."""
+
+import numpy as np
+import pytest
+
+from oac_sdr.faults import Fault
+from oac_sdr.node import device
+from oac_sdr.phy import budget
+from oac_sdr.phy.payload import Payload
+from tests.support import Direct, oac
+
+FREE = {"testbed": "free-running", "recalibrate": 10}
+
+
+def test_free_running_clocks_through_the_flowgraphs():
+    figures, _ = oac("run", "--testbed", "free-running", "--recalibrate", 10)
+    assert figures["nmse_db"] < -13 and figures["rounds_failed"] == 0
+    assert figures["mse"] == Direct(**FREE).summary.mse
+
+
+def test_in_a_still_room_own_clocks_are_nearly_as_good_as_a_shared_one():
+    free, shared = (
+        Direct(**FREE, air__fading="static"),
+        Direct(recalibrate=10, air__fading="static"),
+    )
+    assert free.summary.nmse_db < shared.summary.nmse_db + 3
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_cold_start_locks(seed):
+    summary = Direct(**FREE, seed=seed, rounds=20, link__survey_frames=16).summary
+    assert summary.nmse_db < -13 and summary.rounds_failed == 0
+
+
+def test_without_tracking_it_fails():
+    assert Direct(**FREE, clock__tracking=False).summary.nmse_db > -5
+
+
+def test_gpsdos():
+    assert Direct(clock__model="gpsdo").summary.nmse_db < -18
+
+
+def test_a_device_that_loses_lock_is_silent_and_then_returns():
+    def jump(run, record):
+        if record.round == 10:
+            run.fleet.medium.clocks._origins[2] += 700
+
+    run = Direct(jump, **FREE, rounds=80)
+    assert {Fault.NO_PILOT, Fault.NOT_LOCKED} <= set(run.summary.faults)
+    assert np.nanmax(run.table["mse"]) < 0.5 and not any(run.table["fault"][-20:])
+
+
+def test_timing_that_has_crept_is_trimmed_at_the_next_calibration():
+    def creep(run, record):
+        if record.round % 10 == 0:
+            run.fleet.medium.clocks._origins[0] += 1
+
+    run = Direct(creep, testbed="free-running", recalibrate=2, rounds=150)
+    assert np.median(run.table["mse"][-30:]) < 0.06
+
+
+def test_a_pause_in_the_pilots_is_followed_by_a_calibration():
+    def pause(run, record):
+        run.fleet._start_tick = (record.frame + 100) * 10_000 * (record.round == 9)
+
+    run = Direct(pause, testbed="free-running", recalibrate="never", rounds=40)
+    assert (run.summary.calibrations, run.summary.rounds_failed) == (2, 0)
+    assert run.table["mse"][-10:].mean() < 0.1
+
+
+def test_antennas_do_not_change_the_mse_unless_they_are_uncalibrated():
+    errors = [Direct(testbed="paper", antennas=m, rounds=60).summary.mse for m in (1, 2, 4)]
+    errors.append(oac("run", "--testbed", "paper", "--antennas", 8, "--rounds", 60)[0]["mse"])
+    assert max(errors) / min(errors) < 1.05
+    assert (
+        Direct(testbed="paper", antennas=4, rounds=9, link__array_calibration="off").excess_db > 5
+    )
+
+
+def test_an_array_calibrates_through_a_device():
+    assert Direct(antennas=4, rounds=200).excess_db < 2
+    assert Direct(antennas=4, rounds=10, link__array_calibration="off").excess_db > 10
+
+
+def test_parallel_calibration_takes_few_slots_and_leaves_fresher_phases():
+    keys = {"testbed": "paper", "devices": 20, "beta": 0.01, "power": 100, "recalibrate": 5}
+    turns, parallel = (Direct(calibration=way, rounds=100, **keys) for way in ("turns", "parallel"))
+    assert parallel.table["frame"][5] - parallel.table["frame"][4] == 1 + 3
+    assert abs(parallel.excess_db) < 1 and parallel.summary.mse < 0.6 * turns.summary.mse
+
+
+def test_path_losses_spread_over_20_db():
+    losses = {f"devices__{k}__path_loss": loss for k, loss in enumerate([0, 7, 13, 20])}
+    run = Direct(**losses, devices__0__power=100, devices__1__beta=0.003, rounds=200)
+    assert abs(run.excess_db) < 2 and run.summary.rounds_failed == 0
+    assert run.controller.budget.channel_var[3] == pytest.approx(0.01, rel=0.6)
+    powers = np.mean([record.power for record in run.records], axis=0)
+    np.testing.assert_allclose(powers, run.controller.budget.power, rtol=0.25)
+
+
+def test_rician_fading_needs_its_measured_gains():
+    run = Direct(air__fading="rician")
+    assert abs(run.excess_db) < 2
+    assert Direct(air__fading="rician", link__gains="rayleigh").summary.mse > 2 * run.summary.mse
+
+
+def test_in_a_still_room_no_value_stays_in_a_fade(monkeypatch):
+    def worst_value():
+        run = Direct(air__fading="static", power=1, rounds=60)
+        errors = np.mean([abs(each.estimate - each.truth) ** 2 for each in run.scored], axis=0)
+        return errors.reshape(12, 48).mean(axis=0).max() / errors.mean()
+
+    assert worst_value() < 1.3
+    monkeypatch.setattr(Payload, "_shift", lambda *_: 0)
+    assert worst_value() > 1.5
+
+
+def test_flat_fading_never_clips_and_would_without_the_peak_limit(monkeypatch):
+    run = Direct(air__taps=1, radio__backoff=25, rounds=2000)
+    assert run.clipped_samples == run.summary.rounds_failed == 0 and abs(run.excess_db) < 2
+
+    monkeypatch.setattr(budget, "CREST_DB", -60)
+    guarded = Direct(air__taps=1, radio__backoff=25, rounds=300)
+    assert guarded.clipped_samples == 0 < guarded.summary.limited_subcarriers
+    assert guarded.summary.limited_subcarriers > 10 * run.summary.limited_subcarriers
+    monkeypatch.setattr(device, "peak_of", lambda _: 0)
+    assert Direct(air__taps=1, radio__backoff=25, rounds=300).clipped_samples > 0
+
+
+def test_the_adaptive_policy_follows_a_tenfold_rise_in_beta_and_beats_a_fixed_period():
+    target = 0.1
+    keys = {"beta": 3e-4, "air__beta_step": {"at": 5, "factor": 10}, "rounds": 800}
+    run = Direct(recalibrate="adaptive", target_mse=target, **keys)
+    rise = int(np.searchsorted(run.table["frame"], 500))
+    assert run.table["mse"][:rise].mean() < target
+    assert run.table["mse"][rise + 50 : rise + 150].mean() < target
+    assert run.table["mse"][rise + 50 :].mean() < target
+    assert run.table["beta"][rise - 1] == pytest.approx(3e-4, rel=0.5)
+    assert run.table["beta"][-1] == pytest.approx(3e-3, rel=0.3)
+
+    # Even a fixed period that calibrates no more often misses the target, so a longer one does too.
+    fixed = Direct(recalibrate=800 // run.summary.calibrations, **keys)
+    assert fixed.table["mse"][fixed.table["frame"] > 500].mean() > target
