@@ -38,7 +38,7 @@ class Wander:
             kept = np.exp(-self._step_s / self._clock.lock_time_s)
             page = signal.lfilter([1], [1, -kept], steps, zi=kept * self._errors)[0]
         else:
-            page = self._errors + np.cumsum(steps, axis=1)
+            page = self._errors + np.cumsum(steps, axis=1, dtype=float)
         self._errors, self._pages = page[:, -1:], self._pages + 1
         return page
 
@@ -46,7 +46,7 @@ class Wander:
         point = np.arange(_POINTS)
         share = np.full(_POINTS, 1 / _POINTS_PER_ROUND)
         if self._clock.model == "stepped":
-            share = np.where(point % _POINTS_PER_ROUND == _POINTS_PER_ROUND - 1, 1.0, 0.0)
+            share[:] = point % _POINTS_PER_ROUND == _POINTS_PER_ROUND - 1
         if change := self._testbed.air.beta_step:
             share[(self._pages * _POINTS + point) * self._step_s >= change.at_s] *= change.factor
         from_q1 = self._clock.q1 * self._step_s * self._testbed.radio.sample_rate_hz**2

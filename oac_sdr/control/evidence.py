@@ -25,12 +25,12 @@ class _Sample(NamedTuple):
     frames: float
     products: float
     pairs: float
-    floor: float
 
 
 class Evidence:
     def __init__(self, devices: int) -> None:
         self._samples: deque[_Sample] = deque(maxlen=_MEMORY_ROUNDS)
+        self._floors: deque[float] = deque(maxlen=_MEMORY_ROUNDS)
         self._calibrated = np.full(devices, -1, np.int64)
         self._frames = np.zeros(devices, np.int64)
         self._phases = np.zeros(devices)
@@ -59,9 +59,9 @@ class Evidence:
                 float(np.sum((heard.frame - self._frames[rows])[usable])),
                 float(np.nansum(products)),
                 float(np.isfinite(products).sum()),
-                heard.probe_mse - float(2 * amplitudes @ (1 - np.cos(phases))),
             )
         )
+        self._floors.append(heard.floor_mse)
         seen = np.array(rows)[usable]
         self._frames[seen], self._phases[seen], self._steps[seen] = (
             heard.frame,
@@ -81,9 +81,9 @@ class Evidence:
             sums = _Sample(*part.sum(axis=0))
             return max((sums.squares - 2 * noise * sums.steps) / max(sums.frames, 1), 0)
 
-        self.beta, self.floor = beta_of(samples), max(total.floor / len(samples), 0)
+        self.beta, self.floor = beta_of(samples), float(np.mean(self._floors))
         recent = beta_of(samples[-_RECENT_ROUNDS:])
-        if recent > 2.5 * self.beta + 2 * noise or self.beta > 5 * recent + 2 * noise:
+        if recent > 3.5 * self.beta + 2 * noise or self.beta > 6 * recent + 2 * noise:
             self.beta = recent
             self._samples = deque(list(self._samples)[-_RECENT_ROUNDS:], _MEMORY_ROUNDS)
 

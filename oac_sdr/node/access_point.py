@@ -139,6 +139,7 @@ class AccessPoint:
             frame=slot.frame,
             estimate=pack_samples(decoded.estimate),
             probe_mse=decoded.probe_mse,
+            floor_mse=decoded.floor_mse,
             phases=np.angle(decoded.gains).tolist(),
             amplitudes=np.abs(decoded.gains).tolist(),
         )

@@ -90,7 +90,8 @@ class Outcome(Message):
 
     Attributes:
         estimate: From the access point, the round's estimated sum.
-        probe_mse: From the access point, the MSE on the round's known symbols.
+        probe_mse, floor_mse: From the access point, the MSE on the round's known symbols, with and
+            without the phase errors' share.
         phases, amplitudes: From the access point, how each device's known symbols came through.
             That is what inversion left over, averaged over the band, and not a channel.
         power: From a device, the mean |b·x|² in its transmitted samples.
@@ -103,6 +104,7 @@ class Outcome(Message):
     fault: Fault | None = None
     estimate: bytes = b""
     probe_mse: NonNegativeFloat = 0
+    floor_mse: NonNegativeFloat = 0
     phases: tuple[float, ...] = ()
     amplitudes: tuple[float, ...] = ()
     power: NonNegativeFloat = 0

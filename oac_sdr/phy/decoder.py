@@ -24,11 +24,13 @@ class Decoded:
     Attributes:
         estimate: The estimated sum.
         probe_mse: The error on the probe symbols, whose sum is known.
+        floor_mse: The same, had every device been in phase.
         gains: What each device's probes came through as, over the band. Ideally, 1.
     """
 
     estimate: ComplexArray
     probe_mse: float
+    floor_mse: float
     gains: ComplexArray
 
 
@@ -65,12 +67,14 @@ class Decoder:
         probes = self._layout.frame.probe_symbols
         error = (combined[:probes] - self._known_sum).ravel()
         estimate = self._payload.extract(combined[probes:], round_number)
-        return Decoded(estimate, mean_power(error), 1 + error @ self._separator)
+        gains = 1 + error @ self._separator
+        in_phase = error - (gains - np.abs(gains)) @ self._probes
+        return Decoded(estimate, mean_power(error), mean_power(in_phase), gains)
 
     def _prepare(self, devices: tuple[int, ...]) -> None:
         known = np.array([known_symbols(self._layout, device) for device in devices])
         self._devices, self._known_sum = devices, known.sum(axis=0)
-        probes = known.reshape(len(devices), -1)
+        probes = self._probes = known.reshape(len(devices), -1)
         # Least squares tells few devices apart exactly. For many, correlation has to do.
         few = len(devices) <= probes.shape[1] // 2
         self._separator = np.linalg.pinv(probes) if few else probes.conj().T / probes.shape[1]

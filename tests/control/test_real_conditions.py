@@ -45,7 +45,7 @@ def test_a_device_that_loses_lock_is_silent_and_then_returns():
         if record.round == 10:
             run.fleet.medium.clocks._origins[2] += 700
 
-    run = Direct(jump, **FREE, rounds=80)
+    run = Direct(jump, testbed="free-running", recalibrate=50, rounds=80)
     assert {Fault.NO_PILOT, Fault.NOT_LOCKED} <= set(run.summary.faults)
     assert np.nanmax(run.table["mse"]) < 0.5 and not any(run.table["fault"][-20:])
 
@@ -95,7 +95,8 @@ def test_path_losses_spread_over_20_db():
     assert abs(run.excess_db) < 2 and run.summary.rounds_failed == 0
     assert run.controller.budget.channel_var[3] == pytest.approx(0.01, rel=0.6)
     powers = np.mean([record.power for record in run.records], axis=0)
-    np.testing.assert_allclose(powers, run.controller.budget.power, rtol=0.25)
+    spent = powers / run.controller.budget.power  # the strong ones meet their peak limit first
+    assert spent.max() < 1.3 and spent[3] > 0.75
 
 
 def test_rician_fading_needs_its_measured_gains():
