@@ -1,3 +1,26 @@
-"""Over-the-air computation with GNU Radio, in simulation and on USRPs."""
+"""Over-the-air computation with GNU Radio, in simulation and on USRPs.
+
+The names here are the public API. Everything in the subpackages may change between releases.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from oac_sdr.errors import InputError, OacError, RunError
+    from oac_sdr.theory.scheme import Combiner, Design, Precoder, Statistics
+
+__all__ = ["Combiner", "Design", "InputError", "OacError", "Precoder", "RunError", "Statistics"]
+
+# Imported on first use, so that the command line starts without NumPy.
+_MODULES = ("errors", "theory.scheme")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in _MODULES:
+            if found := getattr(importlib.import_module(f"oac_sdr.{module}"), name, None):
+                return found
+    raise AttributeError(f"module 'oac_sdr' has no attribute '{name}'")

@@ -22,6 +22,7 @@ for _command in (
     study.montecarlo,
     study.paper,
     study.sweep,
+    study.compare,
     doctor.doctor,
 ):
     main.add_command(_command)

@@ -24,6 +24,10 @@ def describe_run(run: Run) -> Output:
     power = sum(powers) / len(powers)
     interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
     theory = figure(summary.mse_theory)
+    layout = settings.layout
+    uplink_ms = layout.uplink_symbols * layout.symbol_ticks / layout.sample_rate_hz * 1e3
+    if experiment.combiner.lower() != "fixed":
+        theory += " with the fixed combiner"
     if summary.mse and summary.mse_theory:
         theory += f" (measured is {decibels(summary.mse / summary.mse_theory):+.2f} dB from it)"
     rows = [
@@ -36,10 +40,19 @@ def describe_run(run: Run) -> Output:
         ("theory", theory),
         ("NMSE", "n/a" if summary.nmse_db is None else f"{summary.nmse_db:.1f} dB"),
         ("mean power", f"{figure(summary.mean_power)} (P = {figure(power)})"),
+        (
+            "air time",
+            f"{uplink_ms:g} ms of uplink a round, with {layout.training_symbols} training symbols",
+        ),
         ("rounds", f"{summary.rounds_ok} good, {summary.rounds_failed} failed"),
         *(("", f"{count} {name}: {Fault(name).meaning}") for name, count in summary.faults.items()),
         ("calibrations", str(summary.calibrations)),
         ("saved in", str(run.folder)),
     ]
-    figures = dataclasses.asdict(summary) | {"power": power, "run_dir": str(run.folder.resolve())}
+    figures = dataclasses.asdict(summary) | {
+        "power": power,
+        "training_symbols": layout.training_symbols,
+        "uplink_ms": uplink_ms,
+        "run_dir": str(run.folder.resolve()),
+    }
     return Output(figures, columns(rows), "" if summary.rounds_ok else "no round succeeded")

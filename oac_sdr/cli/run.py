@@ -14,9 +14,9 @@ _FLAGS = (
     ("power", "P", "The mean power over the noise: linear, or as in 20dB."),
     ("beta", "β", "The phase error's variance per round, in rad²."),
     ("rounds", "N", "The number of aggregation rounds.  [default: 100]"),
-    ("scheme", "NAME", "The precoder: tci.  [default: tci]"),
+    ("scheme", "NAME", "tci, regularized or file.py:Class.  [default: tci]"),
     ("method", "NAME", "TCI's solver: exact, approx or grid.  [default: exact]"),
-    ("combiner", "NAME", "The combiner: fixed.  [default: fixed]"),
+    ("combiner", "NAME", "fixed, trained or file.py:Class.  [default: fixed]"),
     ("recalibrate", "N|POLICY", "Every N rounds, never, phase-limit or adaptive.  [default: 20]"),
     ("target-mse", "MSE", "What the adaptive policy holds.  [default: twice its floor]"),
     ("data", "FILE", "A CSV with a column per device, or a .npy of shape (devices, values)."),
@@ -39,7 +39,8 @@ def run(
     """
     from oac_sdr.cli.display import describe_run, run_progress
     from oac_sdr.config.load import Override, overrides_from
-    from oac_sdr.control.run import execute, prepare
+    from oac_sdr.control.job import prepare
+    from oac_sdr.control.run import execute
 
     job = prepare(experiment, [*overrides_from(flags, "--"), *map(Override.parse, assignments)])
     with run_progress(job.source.shape.blocks) as watch:

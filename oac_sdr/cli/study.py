@@ -10,8 +10,9 @@ from oac_sdr.cli.theory import POPULATION_FLAGS
 
 _TRIAL_FLAGS = (
     ("phase-var", "Φ[,Φ..]", "The phase error's variance, in rad².  [default: 0]"),
-    ("scheme", "NAME", "tci, sum, pgdm or central.  [default: tci]"),
-    ("combiner", "NAME", "fixed.  [default: fixed]"),
+    ("scheme", "NAME", "tci, regularized, sum, pgdm, central or file.py:Class.  [default: tci]"),
+    ("combiner", "NAME", "fixed, trained or file.py:Class.  [default: fixed]"),
+    ("training-symbols", "L", "[default: what the combiner asks for]"),
     ("trials", "N", "Channel draws.  [default: 100000; 2000 for pgdm and central]"),
     ("seed", "N", "[default: 0]"),
 )
@@ -37,6 +38,7 @@ def montecarlo(**flags: Any) -> Output:
         ("MSE", f"{figure(result.mse)} ± {figure(result.mse_ci95, 2)}"),
         ("theory", figure(result.mse_theory)),
         ("mean power", figure(result.mean_power)),
+        ("training", f"{result.training_symbols} symbols"),
     ]
     return Output(dataclasses.asdict(result), columns(rows))
 
@@ -59,7 +61,8 @@ def paper(trials: int, seed: int, measured: bool, out: Path | None) -> Output:
         with progress_bar("formulas", count_steps(measured)) as step:
             panels = reproduce(trials, seed, measured, step)
         for panel in panels.values():
-            panel.write(folder)
+            panel.write_table(folder)
+            panel.plot(folder)
     claims = judge(panels)
     verdicts = {True: "confirmed", False: "CONTRADICTED", None: "undecided"}
     lines = [
@@ -143,3 +146,24 @@ def sweep(
         f"{columns(table)}\nThe table and the plot are in {runner.folder}",
         f"{failed} of {len(rows)} points failed" if failed else "",
     )
+
+
+@command
+@click.option(
+    "--trials", type=click.IntRange(2), default=4000, show_default=True, help="Per point."
+)
+@click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, show_default=True)
+@click.option("--scheme", "own", multiple=True, metavar="FILE:CLASS", help="Add your own precoder.")
+@_out
+def compare(trials: int, seed: int, own: tuple[str, ...], out: Path | None) -> Output:
+    """Plot all schemes against P, M and time since calibration."""
+    from oac_sdr.cli.progress import progress_bar
+    from oac_sdr.results.folders import study_folder
+    from oac_sdr.study.compare import Comparison
+
+    comparison = Comparison(trials, seed, own)
+    with study_folder(out, "compare", {"trials": trials, "seed": seed}) as folder:
+        with progress_bar("comparing", len(comparison.wanted)) as step:
+            comparison.run(step)
+        comparison.write(folder)
+    return Output({"out_dir": str(folder.resolve())}, f"The figure is {folder / 'comparison.png'}")

@@ -126,7 +126,7 @@ POPULATION_FLAGS = (
 _SOLVE_FLAGS = (
     ("phase-sum", "Σ", "[default: -K, all in phase]"),
     ("coherence", "α[,α..]", "Each device's E[exp(jφ)], in place of Σ."),
-    ("scheme", "NAME", "tci.  [default: tci]"),
+    ("scheme", "NAME", "tci, regularized or file.py:Class.  [default: tci]"),
 )
 
 

@@ -37,7 +37,23 @@ class Layout:
 
     @property
     def uplink_symbols(self) -> int:
-        return self.frame.probe_symbols + self.frame.data_symbols
+        return self.training_symbols + self.frame.probe_symbols + self.frame.data_symbols
+
+    @property
+    def training_symbols(self) -> int:
+        return self.frame.training_symbols or 0
+
+    @property
+    def spare_symbols(self) -> int:
+        """How many more the uplink burst has room for. A gap that is not fixed keeps a third."""
+        gap = self.round_ticks // 3 if self.frame.gap_s is None else self.gap_ticks
+        return (self._room - gap) // self.symbol_ticks - self.uplink_symbols
+
+    @property
+    def _room(self) -> int:
+        """What the guards and the downlink pilots leave of a frame."""
+        tail = self.tracked * (self.pilot_ticks + self.frame.guard)
+        return self.round_ticks - 3 * self.frame.guard - self.pilot_ticks - tail
 
     @property
     def search_ticks(self) -> int:
@@ -68,8 +84,7 @@ class Layout:
 
     @property
     def longest_gap_ticks(self) -> int:
-        room = self.round_ticks - 3 * self.frame.guard - self.pilot_ticks
-        room -= self.tracked * (self.pilot_ticks + self.frame.guard)
+        room = self._room
         return min(
             room - self.uplink_symbols * self.symbol_ticks, (room - 2 * self.pilot_ticks) // 2
         )
@@ -110,6 +125,7 @@ class Layout:
                 "frame.data_symbols",
                 "frame.round",
                 "frame.data_symbols",
+                "frame.training_symbols",
                 "frame.gap",
                 "radio.sample_rate",
                 "frame",

@@ -104,6 +104,9 @@ def _read_experiment(path: Path) -> Document:
             beside = path.parent / Path(name.replace("\\", "/")).expanduser()
             if beside.suffix or beside.exists():
                 plan.keys[key] = str(beside)
+    for key in ("scheme", "combiner"):
+        if ".py:" in str(plan.keys.get(key)):
+            plan.keys[key] = str(path.parent / Path(plan.keys[key]).expanduser())
     return plan
 
 

@@ -46,6 +46,7 @@ class Frame(Section):
     cyclic_prefix: int = Field(16, ge=4)
     subcarriers: int = Field(48, ge=8, multiple_of=2)
     pilot_symbols: int = Field(4, ge=2, le=32, multiple_of=2)
+    training_symbols: int | None = Field(None, ge=0, le=1000)
     probe_symbols: int = Field(2, ge=1, le=32)
     data_symbols: int = Field(12, ge=1, le=1000)
 

@@ -55,6 +55,9 @@ class Calendar:
         """Have all devices calibrate before the next round."""
         self._expired = True
 
+    def postpone(self, first_frame: int, frames: int) -> None:
+        self._planned[self._planned >= first_frame] += frames
+
     def before_round(self, frame: int, devices: Sequence[int], gains: FloatArray) -> list[Entry]:
         """The calibrations that must come before the next round, from this frame on."""
         due = [device for device in self.take_repeats() if device in devices]

@@ -118,6 +118,10 @@ class Controller:
             self._calendar.expire()
         self._planner.compose(stretch, first_frame, self._next_round, self._devices, blocks)
         self._next_round += len(blocks)
+        # A slow solver can use up the lead. The designs are then a little stale, but not late.
+        if (delay := self._dispatcher.first_frame(share_of_lead=0.5) - first_frame) > 0:
+            stretch = stretch.postponed(delay)
+            self._calendar.postpone(first_frame, delay)
         return self._dispatcher.dispatch(stretch.entries), stretch
 
     def _collect(self, plan: int, stretch: Stretch) -> list[Scored]:

@@ -55,7 +55,7 @@ class DirectFleet:
         self._start_tick = readings[ACCESS_POINT]
         self.clock_offsets = {node: tick - self._start_tick for node, tick in readings.items()}
 
-    def earliest_tick(self) -> int:
+    def now(self) -> int:
         return self._start_tick
 
     def send(self, plans: Mapping[int, Plan]) -> None:

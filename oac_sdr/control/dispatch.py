@@ -9,6 +9,7 @@ import numpy as np
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.fleet import Fleet
+from oac_sdr.control.timesync import lead_ticks
 from oac_sdr.node.schedule import Levels, Plan, Report, Slot
 from oac_sdr.phy.budget import LinkBudget
 
@@ -37,9 +38,10 @@ class Dispatcher:
         self._number = 0
         self.end_frame = 0
 
-    def first_frame(self) -> int:
+    def first_frame(self, share_of_lead: float = 1) -> int:
         """Where the next plan can begin: right after the last one, unless that is too soon."""
-        earliest = -(-self.fleet.earliest_tick() // self.settings.layout.round_ticks)
+        tick = self.fleet.now() + round(share_of_lead * lead_ticks(self.settings.testbed))
+        earliest = -(-tick // self.settings.layout.round_ticks)
         return max(self.end_frame, earliest)
 
     def dispatch(self, entries: Sequence[Entry]) -> int:

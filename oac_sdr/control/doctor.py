@@ -60,7 +60,7 @@ def check_testbed(settings: Settings) -> Iterator[Finding]:
     """Open the radios and bring the links up, as a run would. This transmits pilots."""
     testbed, stage = settings.testbed, "radios, locks and time"
     try:
-        with launch(settings) as fleet:
+        with launch(settings, Catalog()) as fleet:
             for node in testbed.nodes:
                 model = testbed.radio_of(node).model or "simulated"
                 yield Finding("ok", testbed.node(node).name, f"{model}: tuned, locked, on time")

@@ -13,8 +13,8 @@ class Fleet(Protocol):
     #: With no PPS, roughly how far each device's clock is ahead of the access point's.
     clock_offsets: dict[int, int]
 
-    def earliest_tick(self) -> int:
-        """The first network tick that a plan sent now is sure to be in time for."""
+    def now(self) -> int:
+        """The tick on the access point's clock."""
 
     def send(self, plans: Mapping[int, Plan]) -> None:
         """Hand each node its plan."""

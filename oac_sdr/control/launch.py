@@ -16,12 +16,13 @@ from oac_sdr.control.processes import NodeProcesses
 from oac_sdr.control.remote import AirService, RemoteFleet
 from oac_sdr.radio.require import require_gnuradio
 from oac_sdr.radio.virtual.process import VirtualUsrps
+from oac_sdr.theory.catalog import Catalog
 
 _LOCAL_TIMEOUT_S = 20.0
 
 
 @contextlib.contextmanager
-def launch(settings: Settings) -> Iterator[RemoteFleet]:
+def launch(settings: Settings, catalog: Catalog) -> Iterator[RemoteFleet]:
     """Run every node on this machine. Their sockets are files in a folder of this user's alone."""
     require_gnuradio(really_import=False)
     testbed = settings.testbed
@@ -33,7 +34,7 @@ def launch(settings: Settings) -> Iterator[RemoteFleet]:
         endpoint = f"ipc://{folder}/control"
         air = _open_air(settings, folder)
         stack.callback(air.close)
-        processes = NodeProcesses(testbed, endpoint, folder)
+        processes = NodeProcesses(testbed, endpoint, folder, catalog.sources)
         stack.callback(processes.close)
         hub = Hub(sockets.serve(endpoint), nodes, _LOCAL_TIMEOUT_S)
         stack.callback(hub.close)

@@ -1,7 +1,7 @@
 """Composing the schedule: calibrations where they are due, and rounds with their designs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from oac_sdr.arrays import FloatArray
 from oac_sdr.control.bringup import BringUp
@@ -11,7 +11,8 @@ from oac_sdr.data.source import Block
 from oac_sdr.node.schedule import Slot
 from oac_sdr.phy.budget import LinkBudget
 from oac_sdr.theory.gains import GainLaw, Measured, Rayleigh
-from oac_sdr.theory.scheme import Design, Precoder, Statistics
+from oac_sdr.theory.guard import GuardedPrecoder
+from oac_sdr.theory.scheme import AnalysedDesign, Statistics
 from oac_sdr.wire import pack_samples
 
 _REMEMBERED_DESIGNS = 512
@@ -23,7 +24,7 @@ class PlannedRound:
 
     slot: Slot
     block: Block
-    design: Design | None
+    design: AnalysedDesign | None
     calibration: int
     age: int
 
@@ -35,14 +36,26 @@ class Stretch:
     entries: list[Entry] = field(default_factory=list)
     rounds: list[PlannedRound] = field(default_factory=list)
 
+    def postponed(self, frames: int) -> "Stretch":
+        def later(slot: Slot) -> Slot:
+            return slot.model_copy(update={"frame": slot.frame + frames})
+
+        return Stretch(
+            [
+                Entry(later(e.slot), {d: later(s) for d, s in e.private.items()})
+                for e in self.entries
+            ],
+            [replace(planned, slot=later(planned.slot)) for planned in self.rounds],
+        )
+
 
 class Planner:
     def __init__(
-        self, calendar: Calendar, precoder: Precoder, budget: LinkBudget, measured: BringUp
+        self, calendar: Calendar, precoder: GuardedPrecoder, budget: LinkBudget, measured: BringUp
     ) -> None:
         self._calendar, self._precoder, self._budget = calendar, precoder, budget
         self._measured = measured
-        self._designs: dict[tuple[tuple[int, ...], bytes], Design | None] = {}
+        self._designs: dict[tuple[tuple[int, ...], bytes], AnalysedDesign | None] = {}
 
     def compose(
         self,
@@ -65,7 +78,7 @@ class Planner:
                 PlannedRound(entry.slot, block, design, calendar.count, calendar.age)
             )
 
-    def _design(self, devices: tuple[int, ...], coherence: FloatArray) -> Design | None:
+    def _design(self, devices: tuple[int, ...], coherence: FloatArray) -> AnalysedDesign | None:
         """Solve for this round's Σ. The same ages come round after every calibration."""
         key = devices, coherence.tobytes()
         if key not in self._designs:
@@ -90,7 +103,7 @@ class Planner:
 
 
 def _round_entry(
-    frame: int, number: int, devices: Sequence[int], block: Block, design: Design | None
+    frame: int, number: int, devices: Sequence[int], block: Block, design: AnalysedDesign | None
 ) -> Entry:
     if design is None:
         return Entry(Slot(frame=frame, kind="aggregate", round=number))

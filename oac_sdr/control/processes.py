@@ -26,7 +26,7 @@ _QUIET = {
 
 
 class NodeProcesses:
-    def __init__(self, testbed: Testbed, endpoint: str, folder: Path) -> None:
+    def __init__(self, testbed: Testbed, endpoint: str, folder: Path, schemes: list[str]) -> None:
         """Start an agent for each node. `folder` is removed when they have all ended."""
         names = [testbed.node(node).name for node in testbed.nodes]
         reader, writer = os.pipe()
@@ -36,7 +36,9 @@ class NodeProcesses:
             stdin=subprocess.PIPE,
             stdout=2,  # GNU Radio logs to standard output, which belongs to the result
             text=True,
-            env=_QUIET | dict(os.environ),
+            env=_QUIET
+            | dict(os.environ)
+            | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             pass_fds=[writer],
             start_new_session=True,  # Ctrl-C reaches the controller alone, which ends the rest
         )
@@ -48,7 +50,11 @@ class NodeProcesses:
             "folder": str(folder),
             "status_fd": writer,
         }
-        order |= {"lockstep": not testbed.on_usrps, "isolate": testbed.is_virtual}
+        order |= {
+            "lockstep": not testbed.on_usrps,
+            "isolate": testbed.is_virtual,
+            "schemes": schemes,
+        }
         print(json.dumps(order), file=self._parent.stdin, flush=True)
 
     def check(self) -> None:

@@ -11,7 +11,7 @@ from oac_sdr.control import messages
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.control.hub import BUSY_S, Hub, Peer
 from oac_sdr.control.messages import Body, ClockReading
-from oac_sdr.control.timesync import agree_on_time, lead_ticks
+from oac_sdr.control.timesync import agree_on_time
 from oac_sdr.errors import RunError
 from oac_sdr.node.schedule import Plan, Report
 
@@ -63,9 +63,9 @@ class RemoteFleet:
         )
         self.clock_offsets |= agree_on_time(self._settings.testbed, nodes, self._ask)
 
-    def earliest_tick(self) -> int:
+    def now(self) -> int:
         readings = self._ask({ACCESS_POINT: messages.ReadClock()}, "read the clock")
-        return readings[ACCESS_POINT].now_tick + lead_ticks(self._settings.testbed)
+        return readings[ACCESS_POINT].now_tick
 
     def send(self, plans: Mapping[int, Plan]) -> None:
         for node, plan in plans.items():

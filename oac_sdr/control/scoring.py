@@ -13,7 +13,7 @@ from oac_sdr.data.source import Block
 from oac_sdr.faults import Fault
 from oac_sdr.node.schedule import Outcome, Report
 from oac_sdr.results.record import Round, Scored
-from oac_sdr.theory.scheme import Design
+from oac_sdr.theory.scheme import AnalysedDesign
 from oac_sdr.wire import unpack_samples
 
 #: What a node sees when the fault is another's. Any other fault is nearer to the cause.
@@ -79,11 +79,13 @@ def round_figure(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def _predict(design: Design, coherence: FloatArray, block: Block, devices: list[int]) -> float:
+def _predict(
+    design: AnalysedDesign, coherence: FloatArray, block: Block, devices: list[int]
+) -> float:
     """The MSE that the design should give, with the ages that the calibrations really had."""
     response = design.response
     if block.standard:
-        return float(response.errors(coherence).sum()) + design.noise_power
+        return design.mse(coherence)
     # Real data are correlated, so the devices' mean losses add up in amplitude, not in power.
     values = block.values[devices, : block.count]
     mean_gain = coherence * response.gain

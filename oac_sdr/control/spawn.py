@@ -60,7 +60,7 @@ def _run_nodes(names: list[str], order: dict[str, Any]) -> NoReturn:
     try:
         os.close(order["status_fd"])
         Path("/proc/self/comm").write_text(f"oac {names[0]}")
-        agents = [Agent(name, order["endpoint"], Catalog()) for name in names]
+        agents = [Agent(name, order["endpoint"], Catalog(order["schemes"])) for name in names]
         threads = [threading.Thread(target=agent.serve, args=[_JOIN_S]) for agent in agents]
         for thread in threads:
             thread.start()

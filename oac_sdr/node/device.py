@@ -17,12 +17,12 @@ from oac_sdr.phy.calibration import comb_of
 from oac_sdr.phy.estimation import estimate_channel
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
-from oac_sdr.theory.scheme import Precoder
+from oac_sdr.theory.guard import GuardedPrecoder
 from oac_sdr.wire import unpack_samples
 
 
 class Device:
-    def __init__(self, setup: Setup, precoders: Callable[[str], Precoder]) -> None:
+    def __init__(self, setup: Setup, precoders: Callable[[str], GuardedPrecoder]) -> None:
         self._setup, self._layout, self._precoders = setup, setup.layout, precoders
         self._ofdm = Ofdm(setup.frame)
         self._payload = Payload(self._layout)
@@ -111,7 +111,7 @@ class Device:
             self._downlink.smooth(pilot.response, levels.pilot_amplitude)
         )
         gain = uplink.astype(complex) * (levels.channel_scale * slot.noise_power**0.5)
-        precoder = scheme.precode(gain, parameters)
+        precoder = scheme.precode(gain, parameters, levels.peak_power or np.inf)
         burst, limited = self._uplink_unclipped(grid * (precoder * levels.amplitude), slot, plan)
         yield burst
 

@@ -63,9 +63,13 @@ class Decoder:
         grid = self._ofdm.demodulate(samples)
         antennas, _, subcarriers = grid.shape
         fixed = np.full((subcarriers, antennas), (noise_power / antennas) ** 0.5, np.complex64)
-        combined = np.einsum("fm,msf->sf", combiner.weights(fixed).conj(), grid)
         probes = self._layout.frame.probe_symbols
-        error = (combined[:probes] - self._known_sum).ravel()
+        training = np.s_[probes : len(self._known_sum)]
+        weights = combiner.weights(
+            fixed, grid[:, training].transpose(2, 0, 1), self._known_sum[training].T
+        )
+        combined = np.einsum("fm,msf->sf", weights.conj(), np.delete(grid, training, axis=1))
+        error = (combined[:probes] - self._known_sum[:probes]).ravel()
         estimate = self._payload.extract(combined[probes:], round_number)
         gains = 1 + error @ self._separator
         in_phase = error - (gains - np.abs(gains)) @ self._probes
@@ -74,7 +78,9 @@ class Decoder:
     def _prepare(self, devices: tuple[int, ...]) -> None:
         known = np.array([known_symbols(self._layout, device) for device in devices])
         self._devices, self._known_sum = devices, known.sum(axis=0)
-        probes = self._probes = known.reshape(len(devices), -1)
+        probes = self._probes = known[:, : self._layout.frame.probe_symbols].reshape(
+            len(devices), -1
+        )
         # Least squares tells few devices apart exactly. For many, correlation has to do.
         few = len(devices) <= probes.shape[1] // 2
         self._separator = np.linalg.pinv(probes) if few else probes.conj().T / probes.shape[1]

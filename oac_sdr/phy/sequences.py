@@ -29,6 +29,8 @@ def pilot(frame: Frame, number: int, at_tail: bool = False) -> ComplexArray:
 
 
 def known_symbols(layout: Layout, device: int) -> ComplexArray:
-    """What a device sends ahead of its data, through the same precoder: its own probe symbols."""
+    """What a device sends ahead of its data, through the same precoder: probes, then training."""
     frame = layout.frame
-    return unit_symbols(f"device {device}", frame.probe_symbols, frame.subcarriers)
+    return unit_symbols(
+        f"device {device}", frame.probe_symbols + layout.training_symbols, frame.subcarriers
+    )

@@ -44,8 +44,12 @@ class RunWriter:
             software=_software(),
             data=shape,
         )
-        data = experiment.data and str(Path(experiment.data).expanduser().resolve())
-        resolved = experiment.model_copy(update={"testbed": record.TESTBED, "data": data})
+        files = {
+            key: str(Path(value).expanduser().resolve())
+            for key in ("data", "scheme", "combiner")
+            if (value := getattr(experiment, key)) and (key == "data" or ".py:" in value)
+        }
+        resolved = experiment.model_copy(update={"testbed": record.TESTBED, **files})
         folder = claim_folder(out, manifest.testbed, record.MANIFEST)
         with writing_to(folder):
             for name, section in {

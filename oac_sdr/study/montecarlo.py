@@ -15,17 +15,19 @@ from scipy import special
 
 from oac_sdr.arrays import ComplexArray, FloatArray, complex_normal, phasor, power_of
 from oac_sdr.config.load import Override, section_from
+from oac_sdr.config.testbed import Frame
 from oac_sdr.errors import InputError
 from oac_sdr.seeds import stream
 from oac_sdr.study.population import Each, Population
 from oac_sdr.theory.baselines import BASELINES, Transceiver
 from oac_sdr.theory.catalog import Catalog
-from oac_sdr.theory.scheme import predicted_mse
+from oac_sdr.theory.combiners import FixedCombiner
 
 #: Trials are drawn in chunks of about this many numbers, which bounds the memory.
 _CHUNK_NUMBERS = 2**17
 
 _MOST_LINKS = 2**20
+_SUBCARRIERS = Frame().subcarriers
 
 
 class Trials(Population):
@@ -33,6 +35,7 @@ class Trials(Population):
 
     phase_var: Each[Annotated[float, Field(ge=0, le=100)]] = (0.0,)
     combiner: str = "fixed"
+    training_symbols: int | None = Field(None, ge=0, le=100_000)
     trials: int | None = Field(None, ge=2, le=10**10)
     seed: int = Field(0, ge=0, lt=2**63)
 
@@ -54,13 +57,14 @@ class Measurement:
     mse_ci95: float
     mean_power: float
     mse_theory: float | None
+    training_symbols: int
 
 
 class Engine:
     """Constructing one checks the trials, and designs the precoder."""
 
     def __init__(self, trials: Trials) -> None:
-        self._trials, self.mse_theory = trials, None
+        self._trials, self.mse_theory, self._training = trials, None, 0
         self._baseline = BASELINES.get(trials.scheme.lower())
         self._statistics = statistics = trials.statistics(np.exp(-np.array(trials.phase_var) / 2))
         if statistics.devices * trials.antennas > _MOST_LINKS:
@@ -71,16 +75,23 @@ class Engine:
             if len(trials.power) > 1 or trials.peak_power:
                 raise InputError(f"{trials.scheme} takes one power, which is also its peak limit")
             return
-        catalog = Catalog()
+        catalog = Catalog([trials.scheme, trials.combiner])
         self._precoder = catalog.precoder(trials.scheme, trials.method, also=list(BASELINES))
         self._combiner = catalog.combiner(trials.combiner)
+        self._fixed = isinstance(self._combiner.inner, FixedCombiner)
+        if not self._fixed:
+            wanted = self._combiner.training_symbols(trials.antennas)
+            self._training = wanted if trials.training_symbols is None else trials.training_symbols
 
         if (design := self._precoder.design(statistics)) is None:
             raise InputError(
                 f"at this phase variance, Σ is {statistics.phase_sum:.3g}, "
                 f"and {trials.scheme} is worse than silence; recalibrate, that is, lower phase_var"
             )
-        self._design, self.mse_theory = design, predicted_mse(design, statistics)
+        self._design, self.mse_theory = (
+            design,
+            design.mse(statistics.coherence) if self._fixed else None,
+        )
 
     def measure(self, progress: Callable[[int], None] = lambda _: None) -> Measurement:
         count, mean, scatter, power = 0, 0.0, 0.0, 0.0
@@ -92,13 +103,14 @@ class Engine:
             power += float(powers.sum())
             progress(len(errors))
         width = float(special.stdtrit(count - 1, 0.975)) * math.sqrt(scatter / (count - 1) / count)
-        return Measurement(mean, width, power / count, self.mse_theory)
+        return Measurement(mean, width, power / count, self.mse_theory, self._training)
 
     def chunks(self) -> Iterator[tuple[FloatArray, FloatArray]]:
         """The MSE and the mean power of each trial. One seed gives every scheme the same draws."""
         trials, devices = self._trials, self._statistics.devices
         amplitudes = np.sqrt(self._statistics.channel_var).astype(np.float32)
         size = max(_CHUNK_NUMBERS // (devices * trials.antennas), 1)
+        size = size // _SUBCARRIERS * _SUBCARRIERS or size
         for index, first in enumerate(range(0, trials.count, size)):
             rng, count = stream(trials.seed, "trials", index), min(size, trials.count - first)
             channels = complex_normal(rng, (count, trials.antennas, devices))
@@ -106,11 +118,13 @@ class Engine:
             turns: ComplexArray | float = 1.0
             if any(trials.phase_var):
                 turns = phasor(rng.standard_normal((count, devices)) * np.sqrt(trials.phase_var))
-            precoders, gains, noise_power = self._transceive(channels, turns)
+            precoders, gains, noise_power = self._transceive(channels, turns, rng)
             errors = power_of(1 - gains * precoders).sum(axis=1) + noise_power
             yield errors, power_of(precoders).mean(axis=1)
 
-    def _transceive(self, channels: ComplexArray, turns: ComplexArray | float) -> Transceiver:
+    def _transceive(
+        self, channels: ComplexArray, turns: ComplexArray | float, rng: np.random.Generator
+    ) -> Transceiver:
         """Every scheme works from the estimates h·e^{jφ}, and is judged on the channels h."""
         if self._baseline:
             found = self._baseline(channels, self._trials.power[0])
@@ -119,5 +133,35 @@ class Engine:
         weight = (design.noise_power / antennas) ** 0.5
         gains = np.einsum("dmk->dk", channels).astype(complex) * weight
         estimates = (gains * turns).T.copy()
-        precoders = np.transpose(list(map(self._precoder.precode, estimates, design.parameters)))
-        return Transceiver(precoders, gains, np.full(count, design.noise_power))
+        precoders = np.transpose(
+            list(
+                map(
+                    self._precoder.precode,
+                    estimates,
+                    design.parameters,
+                    self._statistics.peak_power,
+                )
+            )
+        )
+        if self._fixed:
+            return Transceiver(precoders, gains, np.full(count, design.noise_power))
+        rounds = (np.s_[first : first + _SUBCARRIERS] for first in range(0, count, _SUBCARRIERS))
+        weights = np.concatenate(
+            [self._train(channels[each] * precoders[each, None], weight, rng) for each in rounds]
+        )
+        return Transceiver(
+            precoders,
+            np.einsum("dm,dmk->dk", weights.conj(), channels),
+            power_of(weights).sum(axis=1),
+        )
+
+    def _train(
+        self, arriving: ComplexArray, weight: float, rng: np.random.Generator
+    ) -> ComplexArray:
+        """Give the combiner one round's worth of draws, as the radios give it subcarriers."""
+        count, antennas, devices = arriving.shape
+        sent = phasor(2 * np.pi * rng.random((count, devices, self._training), np.float32))
+        heard = arriving @ sent + complex_normal(rng, (count, antennas, self._training))
+        return self._combiner.weights(
+            np.full((count, antennas), weight, complex), heard, sent.sum(axis=1)
+        )

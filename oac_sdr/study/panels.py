@@ -53,16 +53,15 @@ class Panel:
         axes.set(xscale=self.x_scale, yscale=self.y_scale)
         axes.set_title(self.title, fontsize="medium")
 
-    def write(self, folder: Path, x_names: Sequence[str] = ()) -> None:
-        """`x_names` label the positions 0, 1, 2 of an axis that is not numeric."""
+    def write_table(self, folder: Path) -> None:
         with (folder / f"{self.name}.csv").open("w", newline="", encoding="utf-8") as file:
             rows = csv.writer(file, lineterminator="\n")
             rows.writerow(["series", "x", "y", "ci95"])
             for label, points in self.series.items():
                 rows.writerows([as_text(label), *point] for point in points)
-        self.plot(folder, x_names)
 
     def plot(self, folder: Path, x_names: Sequence[str] = ()) -> None:
+        """`x_names` label the positions 0, 1, 2 of an axis that is not numeric."""
         # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
         with matplotlib.rc_context({"pdf.fonttype": 42, "font.size": 9}):
             axes = new_axes(self.x_label, self.y_label, (4.4, 3.3))

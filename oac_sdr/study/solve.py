@@ -10,7 +10,6 @@ from oac_sdr.errors import InputError
 from oac_sdr.study.population import Each, Population
 from oac_sdr.theory.catalog import Catalog
 from oac_sdr.theory.precoders import TruncatedInversion
-from oac_sdr.theory.scheme import predicted_mse
 from oac_sdr.theory.unequal import SILENT
 
 
@@ -22,17 +21,17 @@ class Question(Population):
 def answer(question: Question) -> dict[str, Any]:
     """Figures that differ between devices are lists. A silent device's `gamma` is None."""
     statistics = question.statistics(_coherence(question))
-    precoder = Catalog().precoder(question.scheme, question.method)
+    precoder = Catalog([question.scheme]).precoder(question.scheme, question.method)
     if (design := precoder.design(statistics)) is None:
         raise InputError(
             f"the phase sum Σ is {statistics.phase_sum:.6g}, where {question.scheme} is no better "
             "than silence; recalibrate the devices to bring Σ down"
         )
-    truncates = isinstance(precoder, TruncatedInversion)
+    truncates = isinstance(precoder.inner, TruncatedInversion)
     return {
         "eta": design.noise_power / question.antennas,
         "gamma": _one_or_each(design.parameters[:, 0]) if truncates else 0.0,
-        "mse": predicted_mse(design, statistics),
+        "mse": design.mse(statistics.coherence),
         "mean_power": _one_or_each(design.response.power),
         "transmit_probability": _one_or_each(design.response.transmit_probability),
     }

@@ -7,7 +7,8 @@ import numpy as np
 from oac_sdr.arrays import ComplexArray, FloatArray, power_of
 from oac_sdr.errors import InputError
 from oac_sdr.theory import tci, unequal
-from oac_sdr.theory.scheme import Design, Response, Statistics
+from oac_sdr.theory.regularized import regularized_inversion
+from oac_sdr.theory.scheme import AnalysedDesign, Response, Statistics
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class TruncatedInversion:
 
     method: str = "exact"
 
-    def design(self, statistics: Statistics) -> Design | None:
+    def design(self, statistics: Statistics) -> AnalysedDesign | None:
         if statistics.alike:
             design = self._as_in_the_paper(statistics)
             if design is None or design.noise_power == 0:
@@ -30,7 +31,7 @@ class TruncatedInversion:
             )
         return unequal.truncated_inversion(statistics)
 
-    def _as_in_the_paper(self, statistics: Statistics) -> Design | None:
+    def _as_in_the_paper(self, statistics: Statistics) -> AnalysedDesign | None:
         if statistics.phase_sum >= 0:
             return None
         problem = tci.Problem(
@@ -43,7 +44,7 @@ class TruncatedInversion:
         solution = tci.SOLVERS[self.method](problem)
         alike = np.ones(statistics.devices)
         sends = solution.transmit_probability * alike
-        return Design(
+        return AnalysedDesign(
             solution.noise_power,
             solution.gamma * alike[:, None],
             Response(
@@ -56,4 +57,20 @@ class TruncatedInversion:
         strong = strength > float(parameters[0]) ** 2
         inverse = np.divide(1, strength, out=np.zeros_like(strength), where=strong)
         precoder: ComplexArray = gain.conj() * inverse
+        return precoder
+
+
+class RegularizedInversion:
+    """b = α·conj(u)/(|u|² + floor), cut back to a largest |b|. Those three are its parameters."""
+
+    def design(self, statistics: Statistics) -> AnalysedDesign | None:
+        return regularized_inversion(statistics)
+
+    def precode(self, gain: ComplexArray, parameters: FloatArray) -> ComplexArray:
+        coherence, floor, tallest = parameters.tolist()
+        strength = power_of(gain)
+        scale = coherence / (strength + floor)
+        precoder: ComplexArray = (
+            gain.conj() * scale / np.maximum(scale * np.sqrt(strength) / tallest, 1)
+        )
         return precoder

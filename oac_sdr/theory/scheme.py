@@ -91,12 +91,19 @@ class Design:
     Attributes:
         noise_power: μ = ηM, the noise that the fixed combiner a = √η·1 lets through.
         parameters: The numbers that each device needs, shape (device, parameter).
-        response: What the design does on average.
     """
 
     noise_power: float
     parameters: FloatArray
+
+
+@dataclass(frozen=True)
+class AnalysedDesign(Design):
     response: Response
+
+    def mse(self, coherence: FloatArray) -> float:
+        """With the fixed combiner, for uncorrelated data of unit variance."""
+        return float(self.response.errors(coherence).sum()) + self.noise_power
 
 
 class Precoder(Protocol):
@@ -120,10 +127,14 @@ class Precoder(Protocol):
 class Combiner(Protocol):
     """How the access point weighs its antennas."""
 
-    def weights(self, fixed: ComplexArray) -> ComplexArray:
-        """Return a, shape (subcarrier, antenna). The estimate is aᴴy."""
+    def training_symbols(self, antennas: int) -> int:
+        """How many known symbols L the devices should send, all at once, ahead of their data."""
 
+    def weights(self, fixed: ComplexArray, heard: ComplexArray, sent: ComplexArray) -> ComplexArray:
+        """Return a, shape (subcarrier, antenna). The estimate is aᴴy.
 
-def predicted_mse(design: Design, statistics: Statistics) -> float:
-    """The MSE with the fixed combiner, for uncorrelated data of unit variance."""
-    return float(design.response.errors(statistics.coherence).sum()) + design.noise_power
+        Args:
+            fixed: The fixed combiner that the devices precoded for, in the same shape.
+            heard: The training symbols as received, shape (subcarrier, antenna, L).
+            sent: Their known sum over the devices, shape (subcarrier, L).
+        """

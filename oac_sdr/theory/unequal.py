@@ -8,7 +8,7 @@ over μ, whose objective can have several minima.
 import numpy as np
 
 from oac_sdr.arrays import FloatArray
-from oac_sdr.theory.scheme import Design, Response, Statistics
+from oac_sdr.theory.scheme import AnalysedDesign, Response, Statistics
 
 #: A threshold that no gain reaches.
 SILENT = 1e150
@@ -16,7 +16,7 @@ SILENT = 1e150
 _FIRST_POINTS, _ZOOM_POINTS, _ZOOMS = 241, 33, 5
 
 
-def truncated_inversion(statistics: Statistics) -> Design | None:
+def truncated_inversion(statistics: Statistics) -> AnalysedDesign | None:
     speaks = statistics.coherence > 0.5
     if not speaks.any():
         return None
@@ -40,7 +40,7 @@ def truncated_inversion(statistics: Statistics) -> Design | None:
 
     cutoff, spread = cutoffs(noise_power), noise_power * statistics.channel_var
     sends = law.survival(cutoff) * speaks
-    return Design(
+    return AnalysedDesign(
         float(noise_power),
         np.where(speaks, np.sqrt(cutoff * spread), SILENT)[:, None],
         Response(sends, 1 - sends, law.load(cutoff) / spread * speaks, sends),

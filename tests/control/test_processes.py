@@ -58,7 +58,7 @@ def traffic_to_nodes(monkeypatch, redraw_from=None):
     with monkeypatch.context() as patch:
         patch.setattr(Channel, "wrap", spy)
         patch.setattr(fading, "stream", redrawn)
-        with launch(job.settings) as fleet:
+        with launch(job.settings, job.catalog) as fleet:
             scored = list(Controller(job.settings, fleet, job.catalog).aggregate(job.source))
     return {bodies[1]["setup"]["name"]: bodies for bodies in sent.values()}, scored
 

@@ -10,7 +10,7 @@ from oac_sdr.study.montecarlo import Engine, Trials
 from oac_sdr.theory import tci, unequal
 from oac_sdr.theory.gains import Measured, Rayleigh, histogram
 from oac_sdr.theory.precoders import TruncatedInversion
-from oac_sdr.theory.scheme import Statistics, predicted_mse
+from oac_sdr.theory.scheme import Statistics
 from tests.support import oac
 
 UNEQUAL = ("--power", 10, "--channel-var", "1,0.5,0.1,0.01", "--coherence", "1,0.95,0.9,0.8")
@@ -33,7 +33,7 @@ def test_the_cutoff_inverts_the_exponential_integral(decades):
 def test_the_search_finds_the_closed_form_for_equal_devices(devices, decades, coherence):
     statistics = Statistics.equal(devices, 10**decades, coherence=coherence)
     best = tci.exact(tci.Problem(devices, 10**decades, statistics.phase_sum)).mse
-    assert predicted_mse(unequal.truncated_inversion(statistics), statistics) == pytest.approx(best)
+    assert unequal.truncated_inversion(statistics).mse(statistics.coherence) == pytest.approx(best)
 
 
 def test_unequal_devices_under_a_peak_limit_do_as_predicted():
@@ -55,5 +55,5 @@ def test_a_measured_law_beats_assuming_rayleigh_where_it_is_not():
         gain = channel * design.noise_power**0.5
         b = precoder.precode(gain, design.parameters[0])
         errors.append(4 * np.mean(abs(1 - gain * b) ** 2) + design.noise_power)
-    assert errors[1] == pytest.approx(predicted_mse(design, measured), rel=0.02)
+    assert errors[1] == pytest.approx(design.mse(measured.coherence), rel=0.02)
     assert errors[1] < 0.6 * errors[0] and np.mean(abs(b) ** 2) == pytest.approx(10, rel=0.02)

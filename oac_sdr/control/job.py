@@ -1,0 +1,93 @@
+"""An experiment that has passed every check that needs no radio."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from oac_sdr.arrays import complex_normal
+from oac_sdr.config.experiment import DEFAULT_ROUNDS
+from oac_sdr.config.load import Override, load_settings
+from oac_sdr.config.settings import Settings
+from oac_sdr.control.calendar import Calendar
+from oac_sdr.data.files import read_data
+from oac_sdr.data.source import ArraySource, GaussianSource, Source
+from oac_sdr.data.table import Table
+from oac_sdr.errors import InputError
+from oac_sdr.theory.catalog import Catalog
+from oac_sdr.theory.scheme import Statistics
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: Settings
+    source: Source
+    catalog: Catalog
+    table: Table | None = None
+
+
+def prepare(experiment_file: Path | None, overrides: Sequence[Override]) -> Job:
+    """Load the settings, let the data and the combiner complete them, and check the whole."""
+    settings = load_settings(experiment_file, overrides)
+    experiment, implied = settings.experiment, []
+    catalog = Catalog([experiment.scheme, experiment.combiner])
+    table = _read_table(settings)
+    if table:
+        implied.append(Override("devices", len(table.values), str(experiment.data)))
+    if settings.testbed.frame.training_symbols is None and (
+        count := _training_for(settings, catalog)
+    ):
+        implied.append(
+            Override("frame.training_symbols", count, f"the combiner {experiment.combiner}")
+        )
+    if implied:
+        settings = load_settings(experiment_file, [*overrides, *implied])
+    Calendar(settings)
+    _rehearse(settings, catalog)
+
+    width = settings.layout.values_per_round
+    if table is None:
+        rounds = experiment.rounds or DEFAULT_ROUNDS
+        return Job(
+            settings, GaussianSource(settings.devices, width, rounds, experiment.seed), catalog
+        )
+    source = ArraySource(table.values, width)
+    if experiment.rounds not in (None, source.shape.blocks):
+        log.warning("the data file sets the number of rounds: %d", source.shape.blocks)
+    return Job(settings, source, catalog, table)
+
+
+def _read_table(settings: Settings) -> Table | None:
+    experiment = settings.experiment
+    if experiment.data is None:
+        return None
+    table = read_data(Path(experiment.data), experiment.header, experiment.decimal)
+    if experiment.devices not in (None, len(table.values)):
+        raise InputError(
+            f"{experiment.data} holds the data of {len(table.values)} devices, but devices is "
+            f"{experiment.devices}; leave it out, since the file sets it"
+        )
+    return table
+
+
+def _training_for(settings: Settings, catalog: Catalog) -> int:
+    """What the combiner asks for; or what fits in the frame, if that is at least half of it."""
+    wanted = catalog.combiner(settings.experiment.combiner).training_symbols(settings.antennas)
+    spare = settings.layout.spare_symbols
+    return spare if wanted / 2 <= spare < wanted else wanted
+
+
+def _rehearse(settings: Settings, catalog: Catalog) -> None:
+    """Call the scheme once, so that most mistakes in it show before a radio is opened."""
+    experiment, rng = settings.experiment, np.random.default_rng(0)
+    statistics = Statistics.equal(
+        settings.devices, settings.power or 100, antennas=settings.antennas
+    )
+    catalog.precoder(experiment.scheme, experiment.method).design(statistics)
+    shape = settings.testbed.frame.subcarriers, settings.antennas, settings.layout.training_symbols
+    heard, sent = complex_normal(rng, shape), complex_normal(rng, shape[::2])
+    catalog.combiner(experiment.combiner).weights(np.ones(shape[:2], np.complex64), heard, sent)
