@@ -9,7 +9,7 @@ class CappedInversion:
     def design(self, statistics):
         """Runs in the controller, on slow statistics. Each device gets one row of parameters."""
         cap = np.minimum(2 * statistics.power, statistics.peak_power)
-        noise_power = 1.3 / np.min(statistics.power * statistics.channel_var)
+        noise_power = 2 / np.min(statistics.power * statistics.channel_var)
         return Design(noise_power, parameters=np.sqrt(cap)[:, None])
 
     def precode(self, gain, parameters):

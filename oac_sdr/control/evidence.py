@@ -81,7 +81,7 @@ class Evidence:
             sums = _Sample(*part.sum(axis=0))
             return max((sums.squares - 2 * noise * sums.steps) / max(sums.frames, 1), 0)
 
-        self.beta, self.floor = beta_of(samples), float(np.mean(self._floors))
+        self.beta, self.floor = beta_of(samples), sum(self._floors) / len(self._floors)
         recent = beta_of(samples[-_RECENT_ROUNDS:])
         if recent > 3.5 * self.beta + 2 * noise or self.beta > 6 * recent + 2 * noise:
             self.beta = recent

@@ -1,7 +1,7 @@
 """Schemes by name: the built-in ones, and a user's own, given as `file.py:Class` or `module:Class`.
 
-A catalog loads only what it is constructed with. A name that comes over the network is merely looked
-up, so a controller cannot make a node import anything.
+A catalog loads only what it is constructed with. A name from the network is merely looked up,
+so a controller cannot make a node import anything.
 """
 
 import importlib
