@@ -10,12 +10,23 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from oac_sdr.errors import InputError, OacError, RunError
+    from oac_sdr.results.run import Run, load_run
     from oac_sdr.theory.scheme import Combiner, Design, Precoder, Statistics
 
-__all__ = ["Combiner", "Design", "InputError", "OacError", "Precoder", "RunError", "Statistics"]
+__all__ = [
+    "Combiner",
+    "Design",
+    "InputError",
+    "OacError",
+    "Precoder",
+    "Run",
+    "RunError",
+    "Statistics",
+    "load_run",
+]
 
 # Imported on first use, so that the command line starts without NumPy.
-_MODULES = ("errors", "theory.scheme")
+_MODULES = ("errors", "theory.scheme", "results.run")
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,7 @@ class Fault(StrEnum):
     OVERFLOW = "overflow"
     MISSED_WINDOW = "missed_window"
     RX_CLIPPED = "rx_clipped"
+    DEVICE_LOST = "device_lost"
     RETUNED = "retuned"
     NO_PILOT = "no_pilot"
     NOT_LOCKED = "not_locked"
@@ -31,6 +32,7 @@ _MEANINGS = {
     Fault.OVERFLOW: "the host fell behind, and received samples were lost",
     Fault.MISSED_WINDOW: "the schedule reached a node after its time",
     Fault.RX_CLIPPED: "a receiver reached full scale; lower its rx_gain",
+    Fault.DEVICE_LOST: "a device was lost before it reported what it had sent",
     Fault.RETUNED: "a retune, gain change or restart voided the calibration",
     Fault.NO_PILOT: "a node did not hear the pilot that it expected",
     Fault.NOT_LOCKED: "a device had not found the downlink, and stayed silent",

@@ -3,7 +3,8 @@
 import contextlib
 import secrets
 import socket
-from typing import TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
 
 import zmq
 
@@ -12,21 +13,28 @@ from oac_sdr.wire import MAX_MESSAGE_BYTES
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 
-_QUEUE_MESSAGES = 200
+Options: TypeAlias = Mapping[Any, int | str]
+
+# In messages. A full receive queue only holds the sender back, and loses nothing.
+_SEND_QUEUE, _RECEIVE_QUEUE = 200, 8
 
 
-def _socket(kind: int) -> Socket:
-    opened: Socket = zmq.Context.instance().socket(kind)
+def _socket(kind: int, options: Options | None, context: "zmq.Context[Socket] | None") -> Socket:
+    opened: Socket = (context or zmq.Context.instance()).socket(kind)
     opened.linger = 200  # milliseconds: by default, closing waits for a dead peer for ever
     opened.maxmsgsize = MAX_MESSAGE_BYTES
-    opened.sndhwm = opened.rcvhwm = _QUEUE_MESSAGES
-    opened.sndtimeo = 2000
+    opened.sndhwm, opened.rcvhwm = _SEND_QUEUE, _RECEIVE_QUEUE
+    opened.sndtimeo = 5000
+    for option, value in (options or {}).items():
+        opened.set(option, value.encode() if isinstance(value, str) else value)
     return opened
 
 
-def serve(endpoint: str) -> Socket:
+def serve(
+    endpoint: str, options: Options | None = None, context: "zmq.Context[Socket] | None" = None
+) -> Socket:
     """A ROUTER that listens on the endpoint."""
-    router = _socket(zmq.ROUTER)
+    router = _socket(zmq.ROUTER, options, context)
     router.router_handover = 1  # a peer that reconnects keeps its identity
     router.backlog = 4096
     try:
@@ -37,11 +45,15 @@ def serve(endpoint: str) -> Socket:
     return router
 
 
-def connect(endpoint: str) -> Socket:
+def connect(endpoint: str, options: Options | None = None) -> Socket:
     """A DEALER with a fresh identity."""
-    dealer = _socket(zmq.DEALER)
+    dealer = _socket(zmq.DEALER, options, None)
     dealer.identity = secrets.token_hex(8).encode()
-    dealer.connect(endpoint)
+    try:
+        dealer.connect(endpoint)
+    except zmq.ZMQError as error:
+        dealer.close()
+        raise RunError(f"cannot connect to {endpoint}: {error}; check the address") from None
     return dealer
 
 
@@ -76,10 +88,13 @@ def poller_for(watched: Socket, bell: Doorbell) -> zmq.Poller:
     return poller
 
 
-def waiting_messages(source: Socket, most: int = 1000) -> list[list[bytes]]:
+def waiting_frames(source: Socket, most: int = 1000) -> Iterator[list[zmq.Frame]]:
     """The messages that have arrived. The limit keeps a flood from starving the caller."""
-    messages: list[list[bytes]] = []
-    with contextlib.suppress(zmq.Again):
-        while len(messages) < most:
-            messages.append(source.recv_multipart(zmq.NOBLOCK))
-    return messages
+    for _ in range(most):
+        try:
+            frames = [source.recv(zmq.NOBLOCK, copy=False)]
+        except zmq.Again:
+            return
+        while frames[-1].more:
+            frames.append(source.recv(copy=False))
+        yield frames

@@ -1,6 +1,8 @@
 """Ways to run an experiment in a test. A double underscore in a keyword stands for a dot."""
 
+import contextlib
 import json
+import os
 import subprocess
 import sys
 import time
@@ -10,6 +12,7 @@ import numpy as np
 import psutil
 
 from oac_sdr.config.load import Override
+from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
 from oac_sdr.control.direct import DirectFleet
 from oac_sdr.control.job import prepare
@@ -35,13 +38,15 @@ class Direct:
         self.fleet = DirectFleet(job.settings, job.catalog)
         self.controller = Controller(job.settings, self.fleet, job.catalog)
         self.scored = []
-        for scored in self.controller.aggregate(job.source):
+        for scored in self.controller.aggregate(
+            Backlog(job.source, job.settings.experiment.retries)
+        ):
             self.scored.append(scored)
             if meddle:
                 meddle(self, scored.record)
         self.records = [scored.record for scored in self.scored]
         self.table = tabulate(self.records)
-        self.summary = summarize(self.table)
+        self.summary = summarize(self.table, job.settings.devices)
 
     @property
     def excess_db(self):
@@ -84,3 +89,40 @@ def alive(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+@contextlib.contextmanager
+def processes():
+    """A function that starts `oac` commands, all of which are ended afterwards."""
+    started = []
+
+    def begin(*arguments, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    try:
+        yield begin
+    finally:
+        for process in started:
+            if process.poll() is None:
+                process.kill()
+            process.communicate()
+
+
+def run_isolated(test_file):
+    """Run a file of tests in namespaces of their own, with no network but loopback."""
+    script = 'mount -t tmpfs none /run && ip link set lo up && exec "$@"'
+    words = ["unshare", "--map-root-user", "--net", "--mount", "sh", "-c", script, "sh"]
+    words += [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "--tb=short",
+        "-p",
+        "no:cacheprovider",
+        test_file,
+    ]
+    env = os.environ | {"PATH": f"{os.environ['PATH']}:/usr/sbin:/sbin"}
+    done = subprocess.run(words, cwd=ROOT, env=env, capture_output=True, text=True, timeout=700)
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -15,9 +15,10 @@ COHERENCE_DOPPLER = 0.423
 class Fading:
     """Taps one sample apart. Their mean total power is 1, less each device's path loss."""
 
-    def __init__(self, testbed: Testbed, seed: int) -> None:
+    def __init__(self, testbed: Testbed, seed: int, chance_seed: int) -> None:
         air = testbed.air
-        self._kind, self._seed, self._round_ticks = air.fading, seed, testbed.round_ticks
+        self._kind, self._round_ticks = air.fading, testbed.round_ticks
+        self._seed = seed if air.fading == "static" else chance_seed
         self._shape = (len(testbed.devices), testbed.access_point.antennas, air.taps)
         #: What to add to a tick of the access point's clock to get the time on its schedule.
         self.origin_ticks = 0
@@ -39,7 +40,7 @@ class Fading:
                 2 * np.pi * (np.arange(_SCATTERERS) + rng.random((*self._shape, 1))) / _SCATTERERS
             )
             self._shifts = np.cos(angles) * COHERENCE_DOPPLER / testbed.ticks(air.coherence_time_s)
-            self._turns = rng.random(angles.shape)
+            self._turns = stream(chance_seed, "scatterers").random(angles.shape)
 
     def taps(self, tick: float) -> ComplexArray:
         """The taps at this tick of the access point's clock, shape (device, antenna, tap)."""

@@ -22,7 +22,7 @@ def _received_level_db(testbed: Testbed) -> float:
 class FrontEnd:
     """One node's transmit and receive chains: gains, delays, noise and converters."""
 
-    def __init__(self, testbed: Testbed, node: int, seed: int) -> None:
+    def __init__(self, testbed: Testbed, node: int, seed: int, chance_seed: int) -> None:
         air, frame = testbed.air, testbed.frame
         rng = stream(seed, "hardware", node)
         self.tx_delay_ticks, self.rx_delay_ticks = rng.uniform(0, testbed.ticks(air.delay_s) / 2, 2)
@@ -37,7 +37,7 @@ class FrontEnd:
         self._steps = 2.0 ** (air.bits - 1) if air.bits else None
         self.clipped_samples = 0
         self._clips = testbed.radio.clips
-        self._noise_rng = stream(seed, "noise", node)
+        self._noise_rng = stream(chance_seed, "noise", node)
         # air.snr holds per subcarrier, and the noise also fills the empty ones.
         level = amplitude_of(_received_level_db(testbed) - air.snr_db)
         self._noise_power = level**2 * frame.fft_size / frame.subcarriers

@@ -58,10 +58,12 @@ class _Emission:
 class Medium:
     """Each node's windows must come in order of time, and after every burst that reaches them."""
 
-    def __init__(self, testbed: Testbed, seed: int) -> None:
-        self.clocks = Clocks(testbed, stream(seed, "clocks"))
-        self.fading = Fading(testbed, seed)
-        self.front_ends = [FrontEnd(testbed, node, seed) for node in testbed.nodes]
+    def __init__(self, testbed: Testbed, seed: int, chance_seed: int | None = None) -> None:
+        """`seed` draws the hardware and the room, and `chance_seed` what happens in them."""
+        chance = seed if chance_seed is None else chance_seed
+        self.clocks = Clocks(testbed, stream(chance, "clocks"))
+        self.fading = Fading(testbed, seed, chance)
+        self.front_ends = [FrontEnd(testbed, node, seed, chance) for node in testbed.nodes]
         self._path = np.float32(path_amplitude(testbed))
         self._tx_delays = np.array([front.tx_delay_ticks for front in self.front_ends])
         self._rx_delays = np.array([front.rx_delay_ticks for front in self.front_ends])

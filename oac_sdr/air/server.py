@@ -62,8 +62,8 @@ class AirServer:
                 if self._bell.fileno() in dict(poller.poll(1000)):
                     self._bell.clear()
                 with self._lock:
-                    for address, *parts in sockets.waiting_messages(self._router):
-                        self._take(address, parts[0])
+                    for address, *parts in sockets.waiting_frames(self._router):
+                        self._take(address.bytes, parts[0].bytes)
                     for window, samples in self._air.advance():
                         self._send(window.node, window.start_tick, pack_samples(samples))
         except Exception as error:

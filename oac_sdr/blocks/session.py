@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from oac_sdr.faults import Fault
 from oac_sdr.node.program import Burst, Listen, Program, Runner
 from oac_sdr.node.schedule import Plan, Report, Setup
 from oac_sdr.phy.phase_noise import WienerPhase
+from oac_sdr.results.recording import Piece
+from oac_sdr.wire import pack_samples
 
 #: How long a report waits for the sink to confirm its bursts.
 _CONFIRMATION_S = 2.0
@@ -44,6 +46,9 @@ class NodeSession:
         self.rate_hz = round(setup.radio.sample_rate_hz)
         self.cutter = WindowCutter(setup.antennas, self._deliver)
         self.plans: deque[Plan] = deque()
+        self.recording: deque[Piece] = deque()
+        self._records = setup.record
+        self._running: deque[Plan] = deque()
         self.transmit: Callable[[Burst], None] = lambda _: None
         self._runner = Runner(program, self, setup.radio.clips)
         self._radio, self._notify = radio, notify
@@ -64,6 +69,7 @@ class NodeSession:
             plan = self.plans.popleft()
             if plan.slots and plan.slots[0].kind == "lock":  # bring-up begins anew
                 self._void_until_plan = min(self._void_until_plan, plan.number)
+            self._running.append(plan)
             self._runner.submit(plan)
 
     def send(self, burst: Burst) -> None:
@@ -78,6 +84,7 @@ class NodeSession:
             return
         if self._oscillator:
             samples = samples * self._oscillator.carrier(burst.start_tick, samples.shape[1])
+        self._record("tx", burst.start_tick, burst.frame, samples)
         if pad:
             zeros = np.zeros((len(samples), pad), np.complex64)
             samples = np.concatenate([zeros, samples, zeros], axis=1)
@@ -94,6 +101,7 @@ class NodeSession:
         return self._radio.now()
 
     def finish(self, report: Report) -> None:
+        self._running.popleft()
         end_frame = report.outcomes[-1].frame + 1 if report.outcomes else 0
         with self._lock:
             self._reports.append((report, end_frame, time.monotonic() + _CONFIRMATION_S))
@@ -138,7 +146,31 @@ class NodeSession:
         return ready
 
     def _deliver(self, capture: ComplexArray | Fault) -> None:
-        if self._oscillator and not isinstance(capture, Fault):
+        if not isinstance(capture, Fault):
             window = self._window
-            capture = capture * self._oscillator.carrier(window.start_tick, window.length).conj()
+            self._record("rx", window.start_tick, window.frame, capture)
+            if self._oscillator:
+                capture = (
+                    capture * self._oscillator.carrier(window.start_tick, window.length).conj()
+                )
         self._runner.deliver(capture)
+
+    def _record(
+        self, way: Literal["rx", "tx"], tick: int, frame: int, samples: ComplexArray
+    ) -> None:
+        if not self._records:
+            return
+        plan = self._running[0]
+        slot = next(slot for slot in plan.slots if slot.frame == frame)
+        in_round = slot.kind == "aggregate" and plan.levels
+        self.recording.append(
+            Piece(
+                way=way,
+                tick=tick,
+                frame=frame,
+                kind=slot.kind,
+                round=slot.round if in_round else None,
+                channel_scale=in_round.channel_scale if in_round else None,
+                samples=pack_samples(samples),
+            )
+        )

@@ -6,7 +6,7 @@ The work is imported inside each command, so that `oac --help` starts at once.
 import click
 
 from oac_sdr import __version__
-from oac_sdr.cli import doctor, run, study, theory
+from oac_sdr.cli import doctor, hosts, run, stored, study, theory
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -23,6 +23,11 @@ for _command in (
     study.paper,
     study.sweep,
     study.compare,
+    stored.report,
+    stored.replay,
+    hosts.keys,
+    hosts.node,
+    hosts.ctl,
     doctor.doctor,
 ):
     main.add_command(_command)

@@ -1,27 +1,17 @@
 """What a run looks like in the terminal."""
 
-import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator
 
 from oac_sdr.arrays import decibels
 from oac_sdr.cli.common import Output, columns, figure
-from oac_sdr.cli.progress import progress_bar
 from oac_sdr.faults import Fault
-from oac_sdr.results.record import Round
 from oac_sdr.results.run import Run
-
-
-@contextlib.contextmanager
-def run_progress(rounds: int) -> Iterator[Callable[[Round], None]]:
-    with progress_bar("bringing the radios up", rounds) as step:
-        yield lambda record: step(f"round {record.round}: {record.fault or figure(record.mse)}")
 
 
 def describe_run(run: Run) -> Output:
     summary, settings = run.summary, run.settings
-    experiment, powers = settings.experiment, run.manifest.link["power"]
-    power = sum(powers) / len(powers)
+    experiment, powers = settings.experiment, run.manifest.link.get("power")
+    power = powers and sum(powers) / len(powers)
     interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
     theory = figure(summary.mse_theory)
     layout = settings.layout
@@ -37,6 +27,7 @@ def describe_run(run: Run) -> Output:
         ),
         ("scheme", f"{experiment.scheme}, {experiment.combiner} combiner"),
         ("MSE", figure(summary.mse) + interval),
+        *[("probe MSE", figure(summary.probe_mse))] * (summary.mse is None),
         ("theory", theory),
         ("NMSE", "n/a" if summary.nmse_db is None else f"{summary.nmse_db:.1f} dB"),
         ("mean power", f"{figure(summary.mean_power)} (P = {figure(power)})"),
@@ -46,10 +37,15 @@ def describe_run(run: Run) -> Output:
         ),
         ("rounds", f"{summary.rounds_ok} good, {summary.rounds_failed} failed"),
         *(("", f"{count} {name}: {Fault(name).meaning}") for name, count in summary.faults.items()),
+        *[("", f"{summary.rounds_partial} good ones are sums without a lost device")]
+        * bool(summary.rounds_partial),
         ("calibrations", str(summary.calibrations)),
+        *[("unfinished", run.manifest.cause or "still running, or killed")]
+        * (run.manifest.status != "done"),
         ("saved in", str(run.folder)),
     ]
     figures = dataclasses.asdict(summary) | {
+        "status": run.manifest.status,
         "power": power,
         "training_symbols": layout.training_symbols,
         "uplink_ms": uplink_ms,

@@ -6,6 +6,8 @@ from typing import Any
 import click
 
 from oac_sdr.cli.common import Output, command, text_options
+from oac_sdr.cli.hosts import keys_option
+from oac_sdr.errors import InputError
 
 _FLAGS = (
     ("testbed", "NAME|FILE", "A shipped testbed or your own file.  [default: lab]"),
@@ -30,19 +32,47 @@ _FLAGS = (
 @click.option("--virtual", is_flag=True, default=None, help="Use virtual USRPs for the real ones.")
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override any key.")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The run folder.")
+@click.option("--record", is_flag=True, default=None, help="Keep each node's samples, as SigMF.")
+@click.option(
+    "--listen",
+    is_flag=False,
+    flag_value="127.0.0.1",
+    metavar="[HOST:PORT]",
+    help="Wait for oac node agents, and start none.  [default: 127.0.0.1:5570]",
+)
+@keys_option
+@click.option("--resume", type=click.Path(path_type=Path), metavar="RUN", help="Go on with a run.")
 def run(
-    experiment: Path | None, assignments: tuple[str, ...], out: Path | None, **flags: Any
+    experiment: Path | None,
+    assignments: tuple[str, ...],
+    out: Path | None,
+    listen: str | None,
+    key_file: Path | None,
+    resume: Path | None,
+    **flags: Any,
 ) -> Output:
     """Sum the devices' values over the air.
 
     EXPERIMENT is an optional YAML file. Flags override it and the testbed.
     """
-    from oac_sdr.cli.display import describe_run, run_progress
+    from oac_sdr.cli.display import describe_run
+    from oac_sdr.cli.live import live_view
     from oac_sdr.config.load import Override, overrides_from
+    from oac_sdr.control import run as running
+    from oac_sdr.control.desk import Desk
     from oac_sdr.control.job import prepare
-    from oac_sdr.control.run import execute
+    from oac_sdr.control.keys import Address
 
-    job = prepare(experiment, [*overrides_from(flags, "--"), *map(Override.parse, assignments)])
-    with run_progress(job.source.shape.blocks) as watch:
-        finished = execute(job, out, watch)
+    overrides = [*overrides_from(flags, "--"), *map(Override.parse, assignments)]
+    if resume and (experiment or overrides or out):
+        raise InputError("--resume takes its settings from the run; give only --listen and --keys")
+    if key_file and not listen:
+        raise InputError("--keys is for nodes on other hosts; add --listen HOST:PORT")
+    address = Address(listen, key_file) if listen else None
+    desks = [Desk()]
+    with live_view(lambda: desks[-1].status):
+        if resume:
+            finished = running.resume(resume, address, desks.append)
+        else:
+            finished = running.execute(prepare(experiment, overrides), out, address, desks.append)
     return describe_run(finished)

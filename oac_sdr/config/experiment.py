@@ -32,9 +32,11 @@ class Experiment(Section):
     recalibrate: int | Policy = 20
     target_mse: float | None = Field(None, gt=0)
     data: str | None = None
+    data_on_nodes: bool = False
     header: bool | None = None
     decimal: Annotated[Literal["point", "comma"] | None, AnyCase] = None
     retries: int = Field(3, ge=0, le=100)
+    record: bool = False
     seed: int = Field(0, ge=0, lt=2**63)
 
     @field_validator("recalibrate", mode="before")

@@ -1,14 +1,20 @@
 """A testbed and an experiment that fit together."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from oac_sdr.config.document import Document
 from oac_sdr.config.experiment import Experiment
+from oac_sdr.config.explain import validate
 from oac_sdr.config.layout import Layout
 from oac_sdr.config.section import ConflictError
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.config.usrps import MODELS
 from oac_sdr.errors import suggest
+from oac_sdr.seeds import derive_seed
+
+_MOST_SAMPLES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,19 @@ class Settings:
 
     testbed: Testbed
     experiment: Experiment
+    #: The round at which a resumed run goes on.
+    take: int = 0
+
+    @property
+    def chance_seed(self) -> int:
+        """A resumed run must not meet the fading and the noise of its first rounds again."""
+        seed = self.experiment.seed
+        return derive_seed(seed, "take", self.take) if self.take else seed
+
+    def with_changes(self, changes: Mapping[str, object]) -> "Settings":
+        """Other keys of the experiment, among those that leave the testbed alone."""
+        document = Document("the change", self.experiment.as_keys() | dict(changes))
+        return replace(self, experiment=validate(Experiment, document, "an experiment"))
 
     @cached_property
     def layout(self) -> Layout:
@@ -54,9 +73,20 @@ class Settings:
     def check(self) -> None:
         """Refuse what cannot work, before anything starts."""
         self.layout.check()
+        self._check_sizes()
         self._check_radios()
         self._check_model()
         self._check_air()
+
+    def _check_sizes(self) -> None:
+        layout = self.layout
+        samples = layout.uplink_symbols * layout.symbol_ticks * self.antennas
+        if max(samples, 10 * layout.values_per_round, 2 * layout.search_ticks) > _MOST_SAMPLES:
+            raise ConflictError(
+                f"a burst on all antennas, a search, or ten rounds of data pass {_MOST_SAMPLES} "
+                "samples, which is all that a message holds; use fewer symbols or a lower rate",
+                "frame.data_symbols", "radio.sample_rate",
+            )  # fmt: skip
 
     def _check_radios(self) -> None:
         testbed, lead = self.testbed, self.testbed.radio_of(ACCESS_POINT)

@@ -81,6 +81,13 @@ class Link(Section):
     survey_frames: int = Field(64, ge=8, le=5000)
 
 
+class Control(Section):
+    """For nodes that are started by hand: the heartbeats' time-out, and the wait for nodes."""
+
+    timeout_s: Seconds = Field(5, ge=1.5, le=600)
+    wait_s: Seconds = Field(120, ge=1, le=10**6)
+
+
 class Testbed(Section):
     version: Version = FORMAT_VERSION
     description: str = ""
@@ -90,6 +97,7 @@ class Testbed(Section):
     clock: Clock = Clock()
     frame: Frame = Frame()
     link: Link = Link()
+    control: Control = Control()
     air: Air = Air()
 
     @field_validator("devices", mode="before")

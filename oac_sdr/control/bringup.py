@@ -69,14 +69,21 @@ class BringUp:
         """Run a step, which returns the devices that it failed for, until there are none."""
         self._faults.clear()
         for _ in range(attempts):
-            if not (devices := step(devices)):
+            if not (devices := self._present(devices)) or not (devices := step(devices)):
                 return
         for weak_signal in (Fault.NO_PILOT, Fault.NOT_LOCKED, Fault.CALIBRATION_FADED):
             del self._faults[weak_signal]
         if self._faults:
             advice = self._faults.most_common(1)[0][0].meaning
         names = ", ".join(self._settings.testbed.node(device).name for device in devices[:8])
-        raise RunError(f"{names} {failure} in {attempts} attempts: {advice}")
+        reason = f"{names} {failure} in {attempts} attempts: {advice}"
+        if ACCESS_POINT in devices:
+            raise RunError(reason)
+        self._dispatcher.fleet.dismiss(devices, reason)
+
+    def _present(self, nodes: Sequence[int]) -> list[int]:
+        present = {ACCESS_POINT, *self._dispatcher.fleet.devices}
+        return [node for node in nodes if node in present]
 
     def _lock(self, devices: Sequence[int]) -> list[int]:
         frames = _LOCK_FRAMES + 4 * self._settings.layout.search_frames
@@ -109,7 +116,7 @@ class BringUp:
         self._note_gains(devices, reports)
         self._choose_gap(reports)
         for device in devices:
-            self.gain_counts[device] = reports[device].gain_counts
+            self.gain_counts[device] = reports[device].gain_counts or self.gain_counts[device]
             beta = reports[device].beta
             if beta is not None and self._settings.experiment.assumed_beta is None:
                 self._calendar.betas[device] = beta
@@ -120,7 +127,7 @@ class BringUp:
         reports = self._run(entries)
         self._calendar.learn(entries, reports)
         self._note_gains(devices, reports)
-        return self._calendar.take_repeats()
+        return self._calendar.take_repeats(devices)
 
     def _choose_gap(self, reports: Reports) -> None:
         """Leave the slowest host twice its turnaround. A longer gap only makes estimates stale."""

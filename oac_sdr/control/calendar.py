@@ -60,7 +60,7 @@ class Calendar:
 
     def before_round(self, frame: int, devices: Sequence[int], gains: FloatArray) -> list[Entry]:
         """The calibrations that must come before the next round, from this frame on."""
-        due = [device for device in self.take_repeats() if device in devices]
+        due = self.take_repeats(devices)
         if self._enabled and (
             self._expired or self._all_due(frame + self._slots(len(due)), devices)
         ):
@@ -99,8 +99,13 @@ class Calendar:
             if self.evidence.beta is not None:
                 self.betas[:] = self.evidence.beta
 
-    def take_repeats(self) -> list[int]:
-        repeats, self._repeats = sorted(self._repeats), set()
+    def ages(self, frame: int) -> list[int | None]:
+        """The frames since each device's last calibration that is known to be good."""
+        return [max(frame - at, 0) if at else None for at in self._confirmed.tolist()]
+
+    def take_repeats(self, devices: Sequence[int]) -> list[int]:
+        repeats = sorted(self._repeats.intersection(devices))
+        self._repeats.difference_update(repeats)
         return repeats
 
     def _confirm(self, slot: Slot, reports: Mapping[int, Report]) -> None:

@@ -1,23 +1,28 @@
 """The controller. It hands out the schedule ahead of time, and scores the reports afterwards."""
 
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calendar import Calendar
 from oac_sdr.control.dispatch import Dispatcher, Entry
 from oac_sdr.control.fleet import Fleet
 from oac_sdr.control.planner import Planner, Stretch
 from oac_sdr.control.scoring import score
-from oac_sdr.data.source import Block, Source
-from oac_sdr.faults import Fault
+from oac_sdr.data.source import Block
+from oac_sdr.errors import RunError
 from oac_sdr.node.schedule import Slot
 from oac_sdr.phy.budget import LinkBudget, plan_budget
-from oac_sdr.results.record import Round, Scored
+from oac_sdr.results.record import Event, Scored
 from oac_sdr.theory.catalog import Catalog
+
+log = logging.getLogger(__name__)
 
 #: One plan runs while the next waits at the nodes. Each plan follows from the reports of a fixed
 #: earlier one, and so the schedule does not depend on how fast anything runs.
@@ -26,51 +31,36 @@ _ROUNDS_PER_PLAN = 10
 
 _TRACK_FRAMES = 3
 
-
-class Backlog:
-    """The blocks that are still to be summed. Those of a user's data come back if they fail."""
-
-    def __init__(self, source: Source, indices: Iterable[int], retries: int) -> None:
-        self._source, self._retries = source, retries
-        self._fresh = iter(indices)
-        self._again: deque[int] = deque()
-        self._failures: Counter[int] = Counter()
-
-    def take(self, most: int) -> list[Block]:
-        blocks: list[Block] = []
-        while len(blocks) < most:
-            index = self._again.popleft() if self._again else next(self._fresh, None)
-            if index is None:
-                break
-            blocks.append(self._source.block(index))
-        return blocks
-
-    def note(self, record: Round) -> None:
-        if record.fault and record.fault != Fault.OUT_OF_PHASE and self._retries:
-            self._failures[record.block] += 1
-            if self._failures[record.block] <= self._retries:
-                self._again.append(record.block)
+#: After the radios have idled this long, their calibrations are not relied on.
+_LONG_PAUSE_S = 1.0
 
 
 class Controller:
     """Constructing one brings up the nodes that the fleet has admitted."""
 
     def __init__(self, settings: Settings, fleet: Fleet, catalog: Catalog) -> None:
-        self._settings, self._fleet = settings, fleet
-        self._calendar = Calendar(settings)
+        self.settings, self.fleet, self._catalog = settings, fleet, catalog
+        self.calendar = Calendar(settings)
+        #: The number of the next round to be planned. A change takes effect from this one.
+        self.next_round = 0
+        self.paused = self.stopping = False
+        #: Called between plans, where the settings may be changed; and with each thing of note.
+        self.between_plans: Callable[[], None] = lambda: None
+        self.on_event: Callable[[Event], None] = lambda _: None
+        #: The nodes that must be brought up again, and the SNR that each device last reported.
+        self.disturbed: set[int] = set()
+        self.snrs: dict[int, float] = {}
         self._dispatcher = Dispatcher(settings, fleet)
-        self._devices = range(settings.devices)
-        self._next_round = 0
-        self._precoder = catalog.precoder(settings.experiment.scheme, settings.experiment.method)
-
-        self._measured = BringUp(self._dispatcher, self._calendar)
-        self._disturbed: set[int] = set()
-        self._bring_up(self._devices)
+        self._measured = BringUp(self._dispatcher, self.calendar)
+        self._measured.run(fleet.devices, with_array=True)
+        if len(fleet.devices) < settings.devices:
+            raise RunError("\n".join(reason for _, reason in fleet.losses))
+        self.apply(settings)
 
     def describe_link(self) -> dict[str, Any]:
         """What bring-up measured and chose. Lists have one entry per device."""
-        per_ms = self._settings.layout.sample_rate_hz / 1e3
-        turnarounds = [self._measured.turnarounds.get(n, 0) for n in self._settings.testbed.nodes]
+        per_ms = self.settings.layout.sample_rate_hz / 1e3
+        turnarounds = [self._measured.turnarounds.get(n, 0) for n in self.settings.testbed.nodes]
         return self.budget.describe() | {
             "advance_ticks": list(self._dispatcher.advances),
             "gap_ms": self._dispatcher.gap_ticks / per_ms,
@@ -78,54 +68,111 @@ class Controller:
             "access_point_turnaround_ms": turnarounds[-1] / per_ms,
         }
 
-    def aggregate(self, source: Source) -> Iterator[Scored]:
-        """Sum every block of the source over the air, and yield each round as it is scored."""
-        retries = self._settings.experiment.retries if source.shape.from_user else 0
-        backlog = Backlog(source, range(source.shape.blocks), retries)
+    def apply(self, settings: Settings) -> None:
+        """Use these settings from the next plan on. If they cannot be met, nothing changes."""
+        experiment, measured = settings.experiment, self._measured
+        precoder = self._catalog.precoder(experiment.scheme, experiment.method)
+        budget = plan_budget(settings, measured.noise_power, measured.gains)
+        # A P that was measured stays as it is, even if a node is brought up again.
+        settings = settings.with_changes({"power": budget.common_power})
+        planner = Planner(self.calendar, precoder, budget, measured)
+        planner.design_for(self.fleet.devices)
+        self.settings = self.calendar.settings = self._dispatcher.settings = settings
+        self.budget: LinkBudget = budget
+        self._dispatcher.budget, self._planner = budget, planner
+
+    def note(self, kind: str, detail: str = "") -> None:
+        self.on_event(Event(round=self.next_round, kind=kind, detail=detail))
+
+    def aggregate(self, backlog: Backlog) -> Iterator[Scored]:
+        """Sum the blocks over the air, and yield each round as it is scored."""
         flying: deque[tuple[int, Stretch]] = deque()
         scored: list[Scored] = []
         while True:
-            if self._disturbed and not flying:
-                self._bring_up(
-                    self._devices if ACCESS_POINT in self._disturbed else sorted(self._disturbed)
-                )
-            while len(flying) < _PLANS_AHEAD and not self._disturbed:
-                if not (blocks := backlog.take(_ROUNDS_PER_PLAN)):
-                    break
-                flying.append(self._dispatch(blocks))
+            self._note_losses()
+            self.between_plans()
+            while len(flying) < _PLANS_AHEAD and backlog and not self._must_wait():
+                flying.append(self._dispatch(backlog.take(_ROUNDS_PER_PLAN)))
             yield from scored
-            if not flying:
+            scored = []
+            if flying:
+                scored = self._collect(*flying.popleft())
+                for each in scored:
+                    backlog.note(each.record)
+            elif self.stopping or not backlog:
                 return
-            scored = self._collect(*flying.popleft())
-            for each in scored:
-                backlog.note(each.record)
+            else:
+                self._mend()
 
-    def _bring_up(self, devices: Sequence[int]) -> None:
-        measured = self._measured
-        measured.run(devices, with_array=len(devices) == len(self._devices))
-        self._disturbed.clear()
-        self.budget: LinkBudget = plan_budget(self._settings, measured.noise_power, measured.gains)
-        self._dispatcher.budget = self.budget
-        self._planner = Planner(self._calendar, self._precoder, self.budget, measured)
+    def _must_wait(self) -> bool:
+        fleet = self.fleet
+        return bool(
+            self.paused or self.stopping or self.disturbed or fleet.returning or not fleet.devices
+        )
+
+    def _mend(self) -> None:
+        """With no plan under way: take back the nodes that return, and bring up the disturbed."""
+        fleet = self.fleet
+        if self.paused:
+            fleet.idle()
+            return
+        deadline = time.monotonic() + self.settings.testbed.control.wait_s
+        while not (fleet.devices or fleet.returning or self.stopping):
+            fleet.idle()
+            self.between_plans()
+            if time.monotonic() > deadline:
+                raise RunError("every device is lost, and none has come back")
+        returned = fleet.admit() if fleet.returning else []
+        self.disturbed.update(returned)
+        everyone = ACCESS_POINT in self.disturbed
+        if devices := [d for d in fleet.devices if everyone or d in self.disturbed]:
+            self._bring_up(devices, everyone)
+        self.disturbed.clear()
+        for device in set(returned) & set(fleet.devices):
+            self.note("joined", self.settings.testbed.node(device).name)
+
+    def _bring_up(self, devices: Sequence[int], everyone: bool) -> None:
+        before = self._measured.gains.copy()
+        self._measured.run(devices, with_array=everyone)
+        try:
+            self.apply(self.settings)
+        except RunError as error:  # a device is too weak now; the others can go on
+            if everyone or ACCESS_POINT in dict(self.fleet.losses):
+                raise
+            self.fleet.dismiss(devices, str(error))
+            self._measured.gains[:] = before
+
+    def _note_losses(self) -> None:
+        while self.fleet.losses:
+            device, reason = self.fleet.losses.pop(0)
+            detail = f"{self.settings.testbed.node(device).name}: {reason}"
+            log.warning("going on without %s", detail)
+            self.note("lost", detail)
 
     def _dispatch(self, blocks: list[Block]) -> tuple[int, Stretch]:
-        first_frame = self._dispatcher.first_frame()
-        stretch = Stretch()
-        if self._settings.layout.tracked and first_frame > self._dispatcher.end_frame:
-            # The pilots have paused. The devices need a few to find their frequency again.
+        first_frame, stretch = self._dispatcher.first_frame(), Stretch()
+        pause_s = (first_frame - self._dispatcher.end_frame) * self.settings.testbed.frame.round_s
+        if self.settings.layout.tracked and pause_s:
+            # The devices need a few pilots to find their frequency again, and the phase is lost.
             frames = range(first_frame, first_frame + _TRACK_FRAMES)
             stretch.entries += [Entry(Slot(frame=frame, kind="track")) for frame in frames]
-            self._calendar.expire()
-        self._planner.compose(stretch, first_frame, self._next_round, self._devices, blocks)
-        self._next_round += len(blocks)
+            self.calendar.expire()
+        elif pause_s > _LONG_PAUSE_S and self.settings.experiment.recalibrate != "never":
+            self.calendar.expire()
+        devices = self.fleet.devices or [
+            0
+        ]  # the last was lost just now, and its rounds will say so
+        self._planner.compose(stretch, first_frame, self.next_round, devices, blocks)
+        self.next_round += len(blocks)
         # A slow solver can use up the lead. The designs are then a little stale, but not late.
         if (delay := self._dispatcher.first_frame(share_of_lead=0.5) - first_frame) > 0:
             stretch = stretch.postponed(delay)
-            self._calendar.postpone(first_frame, delay)
+            self.calendar.postpone(first_frame, delay)
         return self._dispatcher.dispatch(stretch.entries), stretch
 
     def _collect(self, plan: int, stretch: Stretch) -> list[Scored]:
-        reports = self._fleet.collect(plan)
-        self._calendar.learn(stretch.entries, reports)
-        self._disturbed.update(node for node, report in reports.items() if report.needs_bring_up)
-        return [score(planned, reports, self._calendar) for planned in stretch.rounds]
+        reports = self.fleet.collect(plan)
+        self.calendar.learn(stretch.entries, reports)
+        self.disturbed.update(node for node, report in reports.items() if report.needs_bring_up)
+        self.snrs |= {node: report.snr for node, report in reports.items() if report.snr}
+        return [score(planned, reports, self.calendar) for planned in stretch.rounds]

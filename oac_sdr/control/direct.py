@@ -4,7 +4,7 @@ This is the reference that the flowgraphs are tested against, and the baseline f
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from oac_sdr.air.lockstep import LockStep
@@ -41,8 +41,14 @@ class _Port:
 
 
 class DirectFleet:
+    """Its nodes are never lost."""
+
+    returning = False
+
     def __init__(self, settings: Settings, catalog: Catalog) -> None:
         self.medium = Medium(settings.testbed, settings.experiment.seed)
+        self.devices = list(range(settings.devices))
+        self.losses: list[tuple[int, str]] = []
         self._air = LockStep(self.medium)
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
         self._runners: dict[int, Runner] = {}
@@ -54,6 +60,15 @@ class DirectFleet:
             port.heard_until = readings[node] = self._air.attach(node)
         self._start_tick = readings[ACCESS_POINT]
         self.clock_offsets = {node: tick - self._start_tick for node, tick in readings.items()}
+
+    def admit(self) -> list[int]:
+        return []
+
+    def dismiss(self, devices: Collection[int], reason: str) -> None:
+        raise RunError(reason)
+
+    def idle(self) -> None:
+        pass
 
     def now(self) -> int:
         return self._start_tick

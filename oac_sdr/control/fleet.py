@@ -1,6 +1,6 @@
 """The nodes as the controller sees them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Protocol
 
 from oac_sdr.config.settings import Settings
@@ -13,6 +13,26 @@ class Fleet(Protocol):
     #: With no PPS, roughly how far each device's clock is ahead of the access point's.
     clock_offsets: dict[int, int]
 
+    #: The nodes that were lost and why, until the controller has taken note.
+    losses: list[tuple[int, str]]
+
+    @property
+    def devices(self) -> list[int]:
+        """The devices that are there."""
+
+    @property
+    def returning(self) -> bool:
+        """Whether a device waits to be let in again."""
+
+    def admit(self) -> list[int]:
+        """Open the radios of the nodes that wait, while no plan is under way."""
+
+    def dismiss(self, devices: Collection[int], reason: str) -> None:
+        """Go on without these devices, or raise the reason if the run cannot."""
+
+    def idle(self) -> None:
+        """Attend to the nodes for a moment."""
+
     def now(self) -> int:
         """The tick on the access point's clock."""
 
@@ -20,7 +40,7 @@ class Fleet(Protocol):
         """Hand each node its plan."""
 
     def collect(self, plan: int) -> dict[int, Report]:
-        """Wait for each node's report on a plan."""
+        """Wait for each node's report on a plan. That of a lost device has no outcomes."""
 
 
 def setup_for(settings: Settings, node: int) -> Setup:
@@ -32,7 +52,8 @@ def setup_for(settings: Settings, node: int) -> Setup:
         radio=testbed.radio_of(node),
         frame=testbed.frame,
         clock=testbed.clock.model_copy(update={"beta": settings.assumed_betas[node]}),
+        record=settings.experiment.record,
         calibrates=settings.experiment.calibration != "off",
         emulated_beta=0 if node == ACCESS_POINT else settings.emulated_beta,
-        emulation_seed=derive_seed(settings.experiment.seed, "emulation", node),
+        emulation_seed=derive_seed(settings.chance_seed, "emulation", node),
     )

@@ -1,5 +1,6 @@
 """An experiment that has passed every check that needs no radio."""
 
+import hashlib
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,10 +25,20 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Job:
+    """`source` is None if the data stay on the devices' hosts."""
+
     settings: Settings
-    source: Source
+    source: Source | None
     catalog: Catalog
     table: Table | None = None
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the data file, so that a run is resumed with the data that it began with."""
+        if self.settings.experiment.data is None:
+            return ""
+        with Path(self.settings.experiment.data).expanduser().open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def prepare(experiment_file: Path | None, overrides: Sequence[Override]) -> Job:
@@ -50,6 +61,8 @@ def prepare(experiment_file: Path | None, overrides: Sequence[Override]) -> Job:
     _rehearse(settings, catalog)
 
     width = settings.layout.values_per_round
+    if experiment.data_on_nodes:
+        return Job(settings, None, catalog)
     if table is None:
         rounds = experiment.rounds or DEFAULT_ROUNDS
         return Job(
@@ -65,6 +78,8 @@ def _read_table(settings: Settings) -> Table | None:
     experiment = settings.experiment
     if experiment.data is None:
         return None
+    if experiment.data_on_nodes:
+        raise InputError("data and data_on_nodes are two sources of data; give one")
     table = read_data(Path(experiment.data), experiment.header, experiment.decimal)
     if experiment.devices not in (None, len(table.values)):
         raise InputError(

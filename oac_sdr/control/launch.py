@@ -4,47 +4,62 @@ import contextlib
 import resource
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from oac_sdr import sockets
 from oac_sdr.air.medium import Medium
 from oac_sdr.air.server import AirServer
 from oac_sdr.config.settings import Settings
 from oac_sdr.control.hub import Hub
+from oac_sdr.control.keys import Address, Gate
 from oac_sdr.control.processes import NodeProcesses
 from oac_sdr.control.remote import AirService, RemoteFleet
 from oac_sdr.radio.require import require_gnuradio
 from oac_sdr.radio.virtual.process import VirtualUsrps
 from oac_sdr.theory.catalog import Catalog
 
-_LOCAL_TIMEOUT_S = 20.0
+#: The death of a local node is seen at once, so its heartbeats need only catch one that hangs.
+_LOCAL_TIMEOUT_S = 30.0
 
 
 @contextlib.contextmanager
-def launch(settings: Settings, catalog: Catalog) -> Iterator[RemoteFleet]:
-    """Run every node on this machine. Their sockets are files in a folder of this user's alone."""
-    require_gnuradio(really_import=False)
+def launch(
+    settings: Settings,
+    catalog: Catalog,
+    listen: Address | None = None,
+    on_listening: Callable[[Hub, Address], None] = lambda *_: None,
+) -> Iterator[RemoteFleet]:
+    """Wait for agents at an address, or else start them all on this machine.
+
+    The sockets of local nodes are files in a folder of this user's alone. Nobody would restart such
+    a node, so its loss ends the run, where the loss of a device on another host does not.
+    """
+    if listen is None:
+        require_gnuradio(really_import=False)
     testbed = settings.testbed
     nodes = {testbed.node(node).name: node for node in testbed.nodes}
     _allow_open_files(8 * len(nodes) + 256)
     with contextlib.ExitStack() as stack:
         folder = Path(tempfile.mkdtemp(prefix="oac-"))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        endpoint = f"ipc://{folder}/control"
-        air = _open_air(settings, folder)
-        stack.callback(air.close)
-        processes = NodeProcesses(testbed, endpoint, folder, catalog.sources)
-        stack.callback(processes.close)
-        hub = Hub(sockets.serve(endpoint), nodes, _LOCAL_TIMEOUT_S)
+        address = listen or Address(f"ipc://{folder}/control")
+        gate = stack.enter_context(contextlib.closing(Gate(address)))
+        air = stack.enter_context(contextlib.closing(_open_air(settings, folder, gate, address)))
+        checks = [air.check]
+        if listen is None:
+            processes = NodeProcesses(testbed, address.endpoint, folder, catalog.sources)
+            checks.append(stack.enter_context(contextlib.closing(processes)).check)
+        timeout_s = testbed.control.timeout_s if listen else _LOCAL_TIMEOUT_S
+        hub = Hub(gate.serve(address.endpoint), nodes, timeout_s, gate.names)
         stack.callback(hub.close)
+        on_listening(hub, address)
 
         def check() -> None:
-            processes.check()
-            air.check()
+            for each in checks:
+                each()
 
-        fleet = RemoteFleet(settings, hub, air, check)
-        fleet.admit()
+        fleet = RemoteFleet(settings, hub, air, check, tolerant=listen is not None)
+        fleet.assemble()
         yield fleet
 
 
@@ -70,13 +85,13 @@ class _VirtualAir(VirtualUsrps, _RealAir):
     pass
 
 
-def _open_air(settings: Settings, folder: Path) -> AirService:
+def _open_air(settings: Settings, folder: Path, gate: Gate, address: Address) -> AirService:
     testbed, seed = settings.testbed, settings.experiment.seed
     if testbed.is_virtual:
         return _VirtualAir(testbed, seed, folder / "usrps")
     if testbed.on_usrps:
         return _RealAir()
-    return AirServer(Medium(testbed, seed), sockets.serve(f"ipc://{folder}/air"))
+    return AirServer(Medium(testbed, seed, settings.chance_seed), gate.serve(address.air_endpoint))
 
 
 def _allow_open_files(count: int) -> None:

@@ -3,10 +3,19 @@
 import time
 from typing import Annotated, Literal, TypeAlias
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, TypeAdapter
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    TypeAdapter,
+)
 
+from oac_sdr import __version__
 from oac_sdr.config.testbed import Name
 from oac_sdr.node.schedule import Plan, Report, Setup
+from oac_sdr.results.recording import Piece
 from oac_sdr.wire import Message, MessageError, encode
 
 HEARTBEAT_S = 0.5
@@ -19,6 +28,9 @@ class Hello(Message):
 
     type: Literal["hello"] = "hello"
     name: Name
+    release: Annotated[str, Field(max_length=40, pattern=r"^[\w.+!-]*$")] = __version__
+    #: The length of the data on a device's host, and whether they are complex.
+    data: tuple[PositiveInt, bool] | None = None
 
 
 class Welcome(Message):
@@ -81,6 +93,60 @@ class Executed(Message):
     report: Report
 
 
+class Recorded(Message):
+    type: Literal["recorded"] = "recorded"
+    pieces: tuple[Piece, ...]
+
+
+class Describe(Message):
+    """Ask for a `Description` of some blocks of the data on a device's host."""
+
+    type: Literal["describe"] = "describe"
+    first: NonNegativeInt
+    count: int = Field(ge=1, le=10_000)
+
+
+class Description(Message):
+    """For each block, the real and the imaginary part of its mean, and its spread."""
+
+    type: Literal["description"] = "description"
+    blocks: tuple[tuple[float, float, NonNegativeFloat], ...]
+
+
+class Command(Message):
+    """From an operator."""
+
+    type: Literal["command"] = "command"
+    action: Literal["status", "pause", "resume", "recalibrate", "set", "stop"]
+    changes: dict[Text, Text] = Field({}, max_length=20)
+
+
+class NodeStatus(Message):
+    name: Name
+    state: str
+    snr_db: float | None = None
+    calibration_age: int | None = None
+
+
+class Status(Message):
+    state: str = "bringing the radios up"
+    rounds: int = 0
+    rounds_ok: int = 0
+    rounds_failed: int = 0
+    mse: float | None = None
+    last_mse: float | None = None
+    nodes: tuple[NodeStatus, ...] = ()
+
+
+class Answer(Message):
+    """To an operator. `round` is the first that the command holds for."""
+
+    type: Literal["answer"] = "answer"
+    status: Status = Status()
+    round: int | None = None
+    error: Text = ""
+
+
 class Goodbye(Message):
     """Either end leaves. There is a reason unless the run is simply over."""
 
@@ -100,6 +166,11 @@ Body: TypeAlias = (
     | StartStream
     | Execute
     | Executed
+    | Recorded
+    | Describe
+    | Description
+    | Command
+    | Answer
     | Goodbye
 )
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from oac_sdr.arrays import FloatArray
 from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calendar import Calendar
@@ -78,6 +80,11 @@ class Planner:
                 PlannedRound(entry.slot, block, design, calendar.count, calendar.age)
             )
 
+    def design_for(self, devices: Sequence[int]) -> None:
+        """Solve once, so that a scheme that cannot serve these devices says so now."""
+        if devices:
+            self._design(tuple(devices), np.ones(len(devices)))
+
     def _design(self, devices: tuple[int, ...], coherence: FloatArray) -> AnalysedDesign | None:
         """Solve for this round's Σ. The same ages come round after every calibration."""
         key = devices, coherence.tobytes()
@@ -108,10 +115,14 @@ def _round_entry(
     if design is None:
         return Entry(Slot(frame=frame, kind="aggregate", round=number))
     shared = Slot(frame=frame, kind="aggregate", round=number, noise_power=design.noise_power)
+
+    def data_of(device: int) -> dict[str, object]:
+        if block.values is None:
+            return {"own_block": (block.index, block.scale)}
+        return {"values": pack_samples(block.values[device])}
+
     private = {
-        device: shared.model_copy(
-            update={"parameters": tuple(row), "values": pack_samples(block.values[device])}
-        )
+        device: shared.model_copy(update={"parameters": tuple(row), **data_of(device)})
         for device, row in zip(devices, design.parameters.tolist(), strict=True)
     }
     return Entry(shared.model_copy(update={"devices": tuple(devices)}), private)

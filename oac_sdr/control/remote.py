@@ -1,5 +1,6 @@
 """A fleet of agents in other processes. Every wait has a time-out that names who is missing."""
 
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
@@ -15,8 +16,11 @@ from oac_sdr.control.timesync import agree_on_time
 from oac_sdr.errors import RunError
 from oac_sdr.node.schedule import Plan, Report
 
+log = logging.getLogger(__name__)
+
 _PATIENCE_S = 60.0
 _GLANCE_S = 0.1
+_REMINDER_S = 10.0
 
 
 class AirService(Protocol):
@@ -35,58 +39,125 @@ class AirService(Protocol):
 
 class RemoteFleet:
     def __init__(
-        self, settings: Settings, hub: Hub, air: AirService, check: Callable[[], None]
+        self,
+        settings: Settings,
+        hub: Hub,
+        air: AirService,
+        check: Callable[[], None],
+        tolerant: bool,
     ) -> None:
         """`check` raises if something that the run depends on has died."""
-        self._settings, self._hub, self._air, self._check = settings, hub, air, check
-        self._peers: dict[int, Peer] = {}
+        self._settings, self.hub, self._air, self._check = settings, hub, air, check
+        self._tolerant, self.survives_losses = tolerant, False
         self.clock_offsets: dict[int, int] = {}
-        self._left: dict[int, str] = {}
-        self._readings: dict[int, ClockReading] = {}
+        self.losses: list[tuple[int, str]] = []
+        self.hellos: dict[int, messages.Hello] = {}
+        self._knocking: dict[int, Peer] = {}
+        self._peers: dict[int, Peer] = {}
+        self._answers: dict[int, Body] = {}
         self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
-        self._owed: dict[int, tuple[set[int], int]] = {}
+        self._owed: dict[int, Mapping[int, Plan]] = {}
 
-    def admit(self) -> None:
-        nodes = self._settings.testbed.nodes
-        self._wait(nodes, self._peers, "join")
-        self._ask(
-            {
-                node: messages.Configure(
-                    setup=setup_for(self._settings, node),
-                    air=self._air.endpoint,
-                    ticket=self._air.admit(node),
+    @property
+    def devices(self) -> list[int]:
+        return sorted(self._peers.keys() - {ACCESS_POINT})
+
+    @property
+    def returning(self) -> bool:
+        return bool(self._knocking)
+
+    def assemble(self) -> None:
+        """Wait for every node, and open the radios."""
+        nodes, wait_s = self._settings.testbed.nodes, self._settings.testbed.control.wait_s
+        deadline, reminder = time.monotonic() + wait_s, time.monotonic() + _REMINDER_S
+        while len(self._knocking) < len(nodes):
+            self.idle()
+            if time.monotonic() > min(deadline, reminder):
+                missing = self._names([node for node in nodes if node not in self._knocking])
+                if time.monotonic() > deadline:
+                    advice = "start oac node on each, and check its name, address and keys"
+                    raise RunError(
+                        "\n".join(
+                            [
+                                f"{missing} did not join in {wait_s:g} s; {advice}",
+                                *self.hub.refusals,
+                            ]
+                        )
+                    )
+                log.warning("waiting for %s", missing)
+                reminder += _REMINDER_S
+        self.admit()
+        self.survives_losses = self._tolerant
+
+    def admit(self) -> list[int]:
+        nodes = sorted(self._knocking)
+        self._peers |= self._knocking
+        self._knocking.clear()
+        orders = {
+            node: messages.Configure(
+                setup=setup_for(self._settings, node),
+                air=self._air.endpoint,
+                ticket=self._air.admit(node),
+            )
+            for node in nodes
+        }
+        self.ask(orders, "open the radio", hear_all=True)
+        try:
+            if nodes := [node for node in nodes if node in self._peers]:
+                self.clock_offsets |= agree_on_time(
+                    self._settings.testbed, nodes, self._read_clocks
                 )
-                for node in nodes
-            },
-            "open the radio",
-            hear_all=True,
-        )
-        self.clock_offsets |= agree_on_time(self._settings.testbed, nodes, self._ask)
+        except RunError as error:
+            if ACCESS_POINT not in self._peers:
+                raise
+            self.dismiss(nodes, str(error))
+        return [node for node in nodes if node in self._peers]
+
+    def dismiss(self, devices: Collection[int], reason: str) -> None:
+        if not self.survives_losses:
+            raise RunError(reason)
+        for device in self._peers.keys() & devices:
+            self.hub.send(self._peers[device], messages.Goodbye(reason=reason[:4000]))
+            self._lose(device, reason)
+
+    def idle(self) -> None:
+        self._listen()
+        self._raise_for_losses()
 
     def now(self) -> int:
-        readings = self._ask({ACCESS_POINT: messages.ReadClock()}, "read the clock")
-        return readings[ACCESS_POINT].now_tick
+        return self._read_clocks({ACCESS_POINT: messages.ReadClock()}, "read the clock")[
+            ACCESS_POINT
+        ].now_tick
 
     def send(self, plans: Mapping[int, Plan]) -> None:
-        for node, plan in plans.items():
-            self._hub.send(self._peers[node], messages.Execute(plan=plan))
-        lead = plans[ACCESS_POINT]
-        self._owed[lead.number] = set(plans), len(lead.slots)
+        for node in plans.keys() & self._peers.keys():
+            self.hub.send(self._peers[node], messages.Execute(plan=plans[node]))
+        self._owed[plans[ACCESS_POINT].number] = plans
 
     def collect(self, plan: int) -> dict[int, Report]:
-        nodes, frames = self._owed[plan]
-        self._wait(nodes, self._reports[plan], f"report on plan {plan}", extra_s=frames)
+        plans = self._owed[plan]
+        frames = len(plans[ACCESS_POINT].slots)
+        self._wait(plans, self._reports[plan], f"report on plan {plan}", extra_s=frames)
         del self._owed[plan]
-        return self._reports.pop(plan)
+        return dict.fromkeys(plans, Report(plan=plan, outcomes=())) | self._reports.pop(plan)
 
-    def _ask(
+    def ask(
         self, requests: Mapping[int, Body], what: str, hear_all: bool = False
-    ) -> dict[int, ClockReading]:
-        self._readings = {}
-        for node, request in requests.items():
-            self._hub.send(self._peers[node], request)
-        self._wait(requests, self._readings, what, BUSY_S, hear_all)
-        return self._readings
+    ) -> dict[int, Body]:
+        """The answers of the nodes that are still there."""
+        self._answers = {}
+        for node in requests.keys() & self._peers.keys():
+            self.hub.send(self._peers[node], requests[node])
+        self._wait(requests, self._answers, what, BUSY_S, hear_all)
+        return {node: answer for node, answer in self._answers.items() if node in requests}
+
+    def _read_clocks(self, requests: Mapping[int, Body], what: str) -> dict[int, ClockReading]:
+        readings = {
+            n: a for n, a in self.ask(requests, what).items() if isinstance(a, ClockReading)
+        }
+        if wrong := (requests.keys() & self._peers.keys()) - readings.keys():
+            raise RunError(f"{self._names(wrong)} answered out of turn, when asked to {what}")
+        return readings
 
     def _wait(
         self,
@@ -97,32 +168,53 @@ class RemoteFleet:
         hear_all: bool = False,
     ) -> None:
         """With `hear_all`, a node that leaves does not end the wait, so that each is named."""
-        patience_s = _PATIENCE_S + extra_s
-        deadline = time.monotonic() + patience_s
-        missing = [node for node in nodes if node not in answered]
-        while missing and (hear_all or not self._left):
-            if missing[-1] in answered or missing[-1] in self._left:
+        deadline = time.monotonic() + _PATIENCE_S + extra_s
+        missing = list(nodes)
+        while missing:
+            if missing[-1] in answered or missing[-1] not in self._peers:
                 missing.pop()
-            elif event := self._hub.next_event(_GLANCE_S):
-                self._take(*event)
-            elif time.monotonic() < deadline:
-                self._check()
+            elif time.monotonic() > deadline:
+                late = self._names([node for node in missing if node not in answered])
+                raise RunError(f"{late} did not {what} within {_PATIENCE_S + extra_s:g} s")
+            elif hear_all:
+                self._listen()
             else:
-                names = ", ".join(self._name(node) for node in missing if node not in answered)
-                raise RunError(f"{names} did not {what} within {patience_s:g} s")
-        if self._left:
-            raise RunError("\n".join(f"{self._name(n)}: {why}" for n, why in self._left.items()))
+                self.idle()
+        self._raise_for_losses()
+
+    def _listen(self) -> None:
+        if event := self.hub.next_event(_GLANCE_S):
+            self._take(*event)
+        else:
+            self._check()
 
     def _take(self, peer: Peer, body: Body) -> None:
-        match body:
-            case messages.Hello():
-                self._peers[peer.node] = peer
-            case ClockReading():
-                self._readings[peer.node] = body
-            case messages.Executed(report=report) if report.plan in self._owed:
-                self._reports[report.plan][peer.node] = report
-            case messages.Goodbye(reason=reason):
-                self._left[peer.node] = reason
+        node = peer.node
+        if isinstance(body, messages.Hello) and self._peers.get(node) is not peer:
+            self._knocking[node], self.hellos[node] = peer, body
+        elif self._knocking.get(node) is peer and isinstance(body, messages.Goodbye):
+            del self._knocking[node]
+        elif self._peers.get(node) is not peer:
+            return
+        elif isinstance(body, messages.Goodbye):
+            self._lose(node, body.reason)
+        elif not isinstance(body, messages.Executed):
+            self._answers[node] = body
+        elif plan := self._owed.get(body.report.plan, {}).get(node):
+            if not body.report.answers(plan, node, self._settings.layout.values_per_round):
+                self.hub.send(peer, messages.Goodbye(reason="its report does not fit its plan"))
+                self._lose(node, "its report does not fit its plan")
+            else:
+                self._reports[plan.number][node] = body.report
 
-    def _name(self, node: int) -> str:
-        return self._settings.testbed.node(node).name
+    def _lose(self, node: int, reason: str) -> None:
+        del self._peers[node]
+        self._air.drop(node)
+        self.losses.append((node, reason))
+
+    def _raise_for_losses(self) -> None:
+        if self.losses and not (self.survives_losses and ACCESS_POINT in self._peers):
+            raise RunError("\n".join(f"{self._names([node])}: {why}" for node, why in self.losses))
+
+    def _names(self, nodes: Collection[int]) -> str:
+        return ", ".join(self._settings.testbed.node(node).name for node in nodes)

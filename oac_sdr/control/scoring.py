@@ -1,15 +1,15 @@
 """Holding a round's estimate against the true sum and against theory."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from oac_sdr.arrays import FloatArray, mean_power, power_of
+from oac_sdr.arrays import ComplexArray, FloatArray, mean_power, power_of
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.calendar import Calendar
 from oac_sdr.control.planner import PlannedRound
-from oac_sdr.data.source import Block
+from oac_sdr.data.source import Block, Shape
 from oac_sdr.faults import Fault
 from oac_sdr.node.schedule import Outcome, Report
 from oac_sdr.results.record import Round, Scored
@@ -37,8 +37,8 @@ def score(planned: PlannedRound, reports: Mapping[int, Report], calendar: Calend
         "scale": block.scale,
         "offset": (offset.real, offset.imag),
     }
-    truth = block.values[devices].sum(axis=0)
-    nothing = np.full_like(truth, complex(np.nan, np.nan))
+    nothing = np.full(block.shape.width, complex(np.nan, np.nan), np.complex64)
+    truth = nothing if block.values is None else block.values[devices].sum(axis=0)
     if design is None:
         return Scored(Round(**record, fault=Fault.OUT_OF_PHASE), nothing, truth)
     if faulty := [node for node, outcome in outcomes.items() if outcome.fault]:
@@ -50,20 +50,39 @@ def score(planned: PlannedRound, reports: Mapping[int, Report], calendar: Calend
     estimate = unpack_samples(heard.estimate)[0]
     ages = [slot.frame - (outcome.calibrated_frame or 0) for outcome in outcomes.values()]
     coherence = calendar.coherence(np.array(ages), devices)
-    error = (estimate - truth)[: block.count]
     scored = Round(
         **record,
         **_from_devices(list(outcomes.values())),
-        mse=mean_power(error),
+        **from_probes(heard.probe_mse, heard.phases),
         mse_theory=_predict(design, coherence, block, devices),
-        probe_mse=heard.probe_mse,
-        phase=tuple(map(round_figure, heard.phases)),
         beta=float(calendar.betas[devices].mean()),
         phase_sum=float(np.sum(1 - 2 * coherence)),
-        error_energy=block.energy(error),
-        sum_energy=block.energy(truth[: block.count], offset),
     )
-    return Scored(scored, estimate, truth)
+    return Scored(
+        scored.model_copy(update=compare(scored, block.shape, estimate, truth)), estimate, truth
+    )
+
+
+def compare(
+    record: Round, shape: Shape, estimate: ComplexArray, truth: ComplexArray
+) -> dict[str, Any]:
+    """The figures of a round that need the true sum; none if it is not known."""
+    if np.isnan(truth[0]):
+        return {}
+    error = estimate - truth
+
+    def energy(symbols: ComplexArray, offset: complex) -> float:
+        return float(power_of(shape.restore(record.block, symbols, record.scale, offset)).sum())
+
+    return {
+        "mse": mean_power(error[: record.values]),
+        "error_energy": energy(error, 0),
+        "sum_energy": energy(truth, complex(*record.offset)),
+    }
+
+
+def from_probes(probe_mse: float, phases: Sequence[float]) -> dict[str, Any]:
+    return {"probe_mse": probe_mse, "phase": tuple(map(round_figure, phases))}
 
 
 def _from_devices(outcomes: list[Outcome]) -> dict[str, Any]:
@@ -84,8 +103,9 @@ def _predict(
 ) -> float:
     """The MSE that the design should give, with the ages that the calibrations really had."""
     response = design.response
-    if block.standard:
-        return design.mse(coherence)
+    if block.variances is not None:
+        return float(response.errors(coherence) @ block.variances[devices]) + design.noise_power
+    assert block.values is not None
     # Real data are correlated, so the devices' mean losses add up in amplitude, not in power.
     values = block.values[devices, : block.count]
     mean_gain = coherence * response.gain

@@ -53,14 +53,16 @@ def _fork_nodes(order: dict[str, Any]) -> dict[int, list[str]]:
 
 
 def _run_nodes(names: list[str], order: dict[str, Any]) -> NoReturn:
-    from oac_sdr.control.agent import Agent
+    from oac_sdr.control.agent import Agent, Host
+    from oac_sdr.control.keys import Address
     from oac_sdr.theory.catalog import Catalog
 
     status = 1
     try:
         os.close(order["status_fd"])
         Path("/proc/self/comm").write_text(f"oac {names[0]}")
-        agents = [Agent(name, order["endpoint"], Catalog(order["schemes"])) for name in names]
+        address, catalog = Address(order["endpoint"]), Catalog(order["schemes"])
+        agents = [Agent(Host(name, address, catalog)) for name in names]
         threads = [threading.Thread(target=agent.serve, args=[_JOIN_S]) for agent in agents]
         for thread in threads:
             thread.start()

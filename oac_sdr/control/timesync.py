@@ -44,7 +44,9 @@ def agree_on_time(testbed: Testbed, nodes: Sequence[int], ask: Ask) -> dict[int,
     ask(dict.fromkeys(nodes, messages.StartStream()), "start the stream")
     readings = ask(dict.fromkeys(everyone, messages.ReadClock()), "read the clock")
     if not testbed.clock.has_pps:
-        return {node: readings[node].now_tick - readings[ACCESS_POINT].now_tick for node in nodes}
+        return {
+            node: readings[node].now_tick - readings[ACCESS_POINT].now_tick for node in readings
+        }
     if astray := _astray(readings, second):
         names = ", ".join(testbed.node(node).name for node in astray)
         raise RunError(

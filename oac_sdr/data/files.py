@@ -20,14 +20,17 @@ MAX_MAGNITUDE = 1e100
 _CHUNK_VALUES = 2**20
 
 
-def read_data(path: Path, header: bool | None = None, decimal: str | None = None) -> Table:
+def read_data(
+    path: Path, header: bool | None = None, decimal: str | None = None, one_device: bool = False
+) -> Table:
     """Read a CSV with one column per device, or a .npy of shape (devices, values)."""
     path = path.expanduser()
     suffix = path.suffix.lower()
     if suffix in (".xlsx", ".xls", ".ods", ".npz", ".mat", ".json", ".parquet"):
         raise InputError(f"{path}: {suffix} files cannot be read; save the data as .csv or .npy")
     if suffix == ".npy":
-        table = Table(_read_npy(path))
+        values = _read_npy(path)
+        table = Table(np.atleast_2d(values) if one_device else values)
     else:
         table = parse_csv(read_text(path, MAX_CSV_BYTES), path.name, header, decimal)
     check_values(table.values, path.name)

@@ -45,22 +45,23 @@ class Block:
     """One round's data.
 
     Attributes:
-        values: Shape (device, symbol). No device's mean power is above 1.
-        count: How many of the symbols are data; the rest are zeros.
-        standard: Whether the values are drawn as the paper assumes: independent, of variance 1.
+        values: Shape (device, symbol), and zeros after the last of the data. No device's mean power
+            is above 1. None if they stay on the devices' hosts.
+        variances: Each device's, if the values are to be taken as uncorrelated.
     """
 
     index: int
     shape: Shape
-    values: ComplexArray
-    count: int
+    values: ComplexArray | None
     scale: float
     offsets: ComplexArray
-    standard: bool = False
+    variances: FloatArray | None = None
 
-    def energy(self, symbols: ComplexArray, offset: complex = 0) -> float:
-        """The sum of squares in the data's own units."""
-        return float(power_of(self.shape.restore(self.index, symbols, self.scale, offset)).sum())
+    @property
+    def count(self) -> int:
+        """How many of the symbols are data."""
+        span = self.shape.span(self.index)
+        return -(-(span.stop - span.start) * self.shape.width // self.shape.per_block)
 
 
 class Source(Protocol):
@@ -79,7 +80,9 @@ class GaussianSource:
     def block(self, index: int) -> Block:
         width = self.shape.width
         values = complex_normal(stream(self._seed, "data", index), (self._devices, width))
-        return Block(index, self.shape, values, width, 1.0, np.zeros(self._devices, complex), True)
+        return Block(
+            index, self.shape, values, 1.0, np.zeros(self._devices, complex), np.ones(self._devices)
+        )
 
 
 class ArraySource:
@@ -94,9 +97,16 @@ class ArraySource:
     def block(self, index: int) -> Block:
         symbols, offsets, spreads = self.centred(index)
         scale = float(spreads.max())
+        return Block(index, self.shape, self._fit(symbols, scale), scale, offsets)
+
+    def scaled(self, index: int, scale: float) -> ComplexArray:
+        """A block's values, with a scale that was agreed elsewhere."""
+        return self._fit(self.centred(index)[0], scale)
+
+    def _fit(self, symbols: ComplexArray, scale: float) -> ComplexArray:
         values = np.zeros((len(symbols), self.shape.width), np.complex64)
         values[:, : symbols.shape[1]] = symbols / (scale or 1)
-        return Block(index, self.shape, values, symbols.shape[1], scale, offsets)
+        return values
 
     def centred(self, index: int) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """A block's symbols less each device's mean; those means; and each device's RMS."""

@@ -140,7 +140,7 @@ class AccessPoint:
             estimate=pack_samples(decoded.estimate),
             probe_mse=decoded.probe_mse,
             floor_mse=decoded.floor_mse,
-            phases=np.angle(decoded.gains).tolist(),
+            phases=decoded.phases,
             amplitudes=np.abs(decoded.gains).tolist(),
         )
 

@@ -147,6 +147,7 @@ class Device:
         return Report(
             plan=plan.number,
             outcomes=tuple(outcomes),
+            snr=self._downlink.snr,
             locked=self._downlink.locked,
             turnaround_ticks=self._downlink.stopwatch.take(),
             uplink_gain=survey.gain * abs(calibration.gain) ** 2

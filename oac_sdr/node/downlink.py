@@ -20,12 +20,15 @@ _IMPLAUSIBLE = 1e-6
 #: After this many such faults in a row, the device no longer trusts its timing.
 _MISSES_TO_UNLOCK = 8
 
+_SNR_PILOTS = 30
+
 
 class Downlink:
     def __init__(self, setup: Setup, ofdm: Ofdm, timebase: Timebase) -> None:
         self._setup, self._layout, self._ofdm, self._timebase = setup, setup.layout, ofdm, timebase
         self.nominal = amplitude_of(-setup.radio.backoff_db)
         self.locked = False
+        self.snr = 0.0
         self.stopwatch = Stopwatch()
         self.survey: Survey | None = None
         self._heard: list[Estimate] = []
@@ -101,6 +104,8 @@ class Downlink:
         grid = yield from self._timebase.receive(tick, layout.frame.pilot_symbols, frame)
         sent = sequences.pilot(layout.frame, frame, at_tail) * amplitude
         estimate = estimate_channel(grid, sent)
+        snr = estimate.gain / (estimate.noise_power * len(sent) or 1e-30)
+        self.snr += (snr - self.snr) / _SNR_PILOTS
         if not estimate.detected:
             self._doubt(estimate, amplitude)
             return estimate

@@ -3,6 +3,7 @@
 import bisect
 from typing import Annotated, Literal, TypeAlias
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from oac_sdr.config.clock import Clock
@@ -10,7 +11,8 @@ from oac_sdr.config.layout import Layout
 from oac_sdr.config.radio import Radio
 from oac_sdr.config.testbed import ACCESS_POINT, MAX_ANTENNAS, MAX_DEVICES, Frame, Name
 from oac_sdr.faults import Fault
-from oac_sdr.wire import Message
+from oac_sdr.theory.gains import BINS
+from oac_sdr.wire import Message, unpack_samples
 
 Kind: TypeAlias = Literal["lock", "range", "array", "survey", "track", "calibrate", "aggregate"]
 DeviceIndex = Annotated[int, Field(ge=0, lt=MAX_DEVICES)]
@@ -26,6 +28,7 @@ class Setup(Message):
     frame: Frame
     clock: Clock
     calibrates: bool
+    record: bool = False
     emulated_beta: NonNegativeFloat = 0
     emulation_seed: NonNegativeInt = 0
 
@@ -49,6 +52,7 @@ class Slot(Message):
         noise_power: In a round, μ.
         parameters: In a round, this device's row of the precoder's design.
         values: In a round, this device's own data.
+        own_block: Or the block to take from the file on its host, and the common scale.
     """
 
     frame: NonNegativeInt
@@ -60,6 +64,7 @@ class Slot(Message):
     noise_power: NonNegativeFloat = 0
     parameters: tuple[float, ...] = ()
     values: bytes = b""
+    own_block: tuple[NonNegativeInt, NonNegativeFloat] | None = None
 
 
 class Levels(Message):
@@ -128,6 +133,7 @@ class Report(Message):
         locked: Whether a device has found the downlink.
         noise_power: The noise floor per subcarrier, in full-scale units.
         uplink_gain: A device's mean uplink power gain, which a calibration gives it.
+        snr: The mean SNR of a device's last few dozen pilots.
         gain_counts: After a survey, the histogram of a device's gains.
         beta: After a survey on independent clocks, the β that a device's tracking leaves.
         array_calibrated: Whether the access point could calibrate all its antennas.
@@ -139,6 +145,7 @@ class Report(Message):
     locked: bool = True
     noise_power: PositiveFloat | None = None
     gain_counts: tuple[NonNegativeInt, ...] = ()
+    snr: NonNegativeFloat | None = None
     beta: NonNegativeFloat | None = None
     array_calibrated: bool = False
     uplink_gain: PositiveFloat | None = None
@@ -149,11 +156,25 @@ class Report(Message):
     def needs_bring_up(self) -> bool:
         return not self.locked or any(each.fault == Fault.RETUNED for each in self.outcomes)
 
+    def answers(self, plan: Plan, node: int, width: int) -> bool:
+        """Whether the report has the shape that the plan calls for."""
+        if [each.frame for each in self.outcomes] != [slot.frame for slot in plan.slots]:
+            return False
+        if node != ACCESS_POINT:
+            return len(self.gain_counts) in (0, BINS)
+        return all(
+            len(each.estimate) == 8 * width
+            and len(each.phases) == len(each.amplitudes) == len(slot.devices)
+            and np.isfinite(unpack_samples(each.estimate)).all()
+            for each, slot in zip(self.outcomes, plan.slots, strict=True)
+            if slot.kind == "aggregate" and not each.fault
+        )
+
     def outcome(self, frame: int) -> Outcome:
         """The outcome of a frame. Outcomes are in the order of their frames."""
         at = bisect.bisect_left(self.outcomes, frame, key=lambda outcome: outcome.frame)
         if at == len(self.outcomes) or self.outcomes[at].frame != frame:
-            return Outcome(frame=frame, fault=Fault.MISSED_WINDOW)
+            return Outcome(frame=frame, fault=Fault.DEVICE_LOST)
         return self.outcomes[at]
 
     def with_faults(self, faults: dict[int, Fault]) -> "Report":

@@ -33,6 +33,7 @@ class LinkBudget:
         power: P.
         peak_power: The largest |b|² that fits under full scale.
         pilot_amplitude: The full-scale amplitude of a round's downlink pilot.
+        common_power: The P of the devices that have none of their own.
     """
 
     noise_power: float
@@ -41,6 +42,7 @@ class LinkBudget:
     power: FloatArray
     peak_power: FloatArray
     pilot_amplitude: float
+    common_power: float
 
     @property
     def channel_scales(self) -> FloatArray:
@@ -52,6 +54,7 @@ class LinkBudget:
         """The budget in the terms of a lab notebook."""
         return {
             "noise_floor_dbfs": decibels(self.noise_power),
+            "common_power": self.common_power,
             "power": self.power.tolist(),
             "channel_var": self.channel_var.tolist(),
             "backoff_db": (-10 * np.log10(self.power * self.amplitudes**2)).tolist(),
@@ -88,5 +91,5 @@ def plan_budget(settings: Settings, noise_power: float, gains: FloatArray) -> Li
     if testbed.link.pilots == "data":
         pilot_amplitude *= (common_power / nominal_power) ** 0.5
     return LinkBudget(
-        noise_power, amplitudes, gains / reference, power, peak_power, pilot_amplitude
+        noise_power, amplitudes, gains / reference, power, peak_power, pilot_amplitude, common_power
     )

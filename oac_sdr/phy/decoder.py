@@ -33,6 +33,10 @@ class Decoded:
     floor_mse: float
     gains: ComplexArray
 
+    @property
+    def phases(self) -> tuple[float, ...]:
+        return tuple(np.angle(self.gains).tolist())
+
 
 class Decoder:
     def __init__(self, layout: Layout) -> None:

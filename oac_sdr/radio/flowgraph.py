@@ -12,6 +12,7 @@ from oac_sdr.blocks.session import NodeSession
 from oac_sdr.node.program import Program
 from oac_sdr.node.schedule import Plan, Report, Setup
 from oac_sdr.radio.interface import Radio
+from oac_sdr.results.recording import Piece
 
 # GNU Radio maps each buffer into a hole that it has just freed, which another start can take.
 _ALLOCATING = threading.Lock()
@@ -49,6 +50,13 @@ class NodeFlowgraph:
             if not self.radio.check(self._session.cutter.tick):
                 self._session.void_calibration()
         return [self._session.vouch_for(report) for report in reports]
+
+    def take_recording(self, about_bytes: int) -> list[Piece]:
+        pieces, waiting = [], self._session.recording
+        while waiting and about_bytes > 0:
+            pieces.append(waiting.popleft())
+            about_bytes -= len(pieces[-1].samples)
+        return pieces
 
     def close(self) -> None:
         self._graph.stop()

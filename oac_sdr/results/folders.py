@@ -1,11 +1,14 @@
 """Folders for results. Nothing is ever overwritten."""
 
 import contextlib
+import errno
 import itertools
 import json
+import os
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
+from typing import IO
 
 from oac_sdr import __version__
 from oac_sdr.errors import InputError, RunError
@@ -46,6 +49,26 @@ def study_folder(out: Path | None, label: str, settings: Mapping[str, object]) -
     except BaseException:
         note.unlink()
         raise
+
+
+def append(file: IO[bytes], raw: bytes) -> int:
+    """Add all of it to an unbuffered file, or nothing. Return where it begins."""
+    size = file.seek(0, os.SEEK_END)
+    if file.write(raw) != len(raw):
+        file.truncate(size)
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    return size
+
+
+def whole_lines(file: IO[bytes]) -> int:
+    """Cut off a last line that was cut short, and count the rest."""
+    count = end = 0
+    file.seek(0)
+    while chunk := file.read(2**20):
+        if lines := chunk.count(b"\n"):
+            count, end = count + lines, file.tell() - len(chunk) + chunk.rfind(b"\n") + 1
+    file.truncate(end)
+    return count
 
 
 def _mark(folder: Path, marker: str) -> bool:

@@ -47,7 +47,9 @@ def mse_by_round(run: Run) -> Axes:
     table = run.table
     axes = new_axes("round", "MSE")
     size = 4 if len(table) <= 1000 else 1.5
-    axes.plot(table["round"], table["mse"], ".", markersize=size, label="measured")
+    known = np.isfinite(table["mse"]).any()  # not where the data stay on the devices' hosts
+    mse, label = (table["mse"], "measured") if known else (table["probe_mse"], "on probe symbols")
+    axes.plot(table["round"], mse, ".", markersize=size, label=label)
     axes.plot(table["round"], table["mse_theory"], linewidth=1.4, label="theory")
     edge = axes.get_xaxis_transform()
     fresh = table["round"][(table["age"] == 1) & (table["calibration"] > 0)]

@@ -15,6 +15,9 @@ ROUNDS = "rounds.jsonl"
 SUMS = "sums.bin"
 TESTBED = "testbed.yaml"
 EXPERIMENT = "experiment.yaml"
+EVENTS = "events.jsonl"
+FILES = (ROUNDS, SUMS, EVENTS, TESTBED, EXPERIMENT, MANIFEST)
+RECORDINGS = "iq"
 
 
 class Manifest(Message):
@@ -26,6 +29,9 @@ class Manifest(Message):
     seed: int
     software: dict[str, str]
     data: Shape
+    data_sha256: str = ""
+    control: str = ""
+    replay_of: str = ""
     link: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
 
 
@@ -55,6 +61,14 @@ class Round(Message):
     phase: tuple[float, ...] = ()
     truncated: tuple[float, ...] = ()
     limited: int = 0
+
+
+class Event(Message):
+    """One line of events.jsonl. It holds from `round` on."""
+
+    round: int
+    kind: str
+    detail: str = ""
 
 
 @dataclass(frozen=True)

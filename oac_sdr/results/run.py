@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
@@ -19,8 +19,10 @@ from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import Testbed
 from oac_sdr.errors import InputError
 from oac_sdr.results import record
-from oac_sdr.results.record import Manifest, Round, Scored
+from oac_sdr.results.record import Event, Manifest, Round, Scored
 from oac_sdr.results.summary import Summary, summarize, tabulate
+
+M = TypeVar("M", Round, Event)
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,17 @@ class Run:
         """One row per round, as a structured array: `pandas.DataFrame(run.table)` takes it."""
         return tabulate(self.rounds())
 
-    @property
+    @cached_property
     def summary(self) -> Summary:
-        return summarize(self.table)
+        return summarize(self.table, self.settings.devices)
 
     def rounds(self) -> Iterator[Round]:
         """Every finished round. A last line that was cut short is not one."""
-        with self._open(record.ROUNDS) as lines:
-            for number, line in enumerate(lines, 1):
-                if line.endswith(b"\n"):
-                    try:
-                        yield Round.model_validate_json(line)
-                    except ValidationError:
-                        raise self._damaged(f"{record.ROUNDS}, line {number}") from None
+        return self._lines(record.ROUNDS, Round)
+
+    def events(self) -> Iterator[Event]:
+        """The operator's commands, and the devices that were lost or came back."""
+        return self._lines(record.EVENTS, Event)
 
     def scored(self) -> Iterator[Scored]:
         """Every finished round with its sums."""
@@ -88,6 +88,15 @@ class Run:
         for span, values in self.pieces(truth):
             result[span] = values
         return result
+
+    def _lines(self, name: str, model: type[M]) -> Iterator[M]:
+        with self._open(name) as lines:
+            for number, line in enumerate(lines, 1):
+                if line.endswith(b"\n"):
+                    try:
+                        yield model.model_validate_json(line)
+                    except ValidationError:
+                        raise self._damaged(f"{name}, line {number}") from None
 
     def _open(self, name: str) -> Any:
         try:

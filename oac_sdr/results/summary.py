@@ -39,10 +39,12 @@ class Summary:
     mse: float | None
     mse_ci95: float | None
     mse_theory: float | None
+    probe_mse: float | None
     nmse_db: float | None
     mean_power: float | None
     rounds_ok: int
     rounds_failed: int
+    rounds_partial: int
     calibrations: int
     faults: dict[str, int]
     limited_subcarriers: int
@@ -66,7 +68,7 @@ def tabulate(rounds: Iterable[Round]) -> Array:
     return np.fromiter(map(row, rounds), _COLUMNS)
 
 
-def summarize(table: Array) -> Summary:
+def summarize(table: Array, devices: int) -> Summary:
     good = table[table["fault"] == ""]
 
     def mean(name: str, weights: Array) -> float | None:
@@ -77,10 +79,12 @@ def summarize(table: Array) -> Summary:
         mse=mean("mse", good["values"]),
         mse_ci95=interval(good["mse"], good["values"], good["calibration"]),
         mse_theory=mean("mse_theory", good["values"]),
+        probe_mse=mean("probe_mse", good["values"]),
         nmse_db=_finite(decibels(error / signal)) if signal > 0 else None,
         mean_power=mean("power", good["devices"]),
         rounds_ok=len(good),
         rounds_failed=len(table) - len(good),
+        rounds_partial=int((good["devices"] < devices).sum()),
         calibrations=int(table["calibration"].max(initial=0)),
         faults=dict(Counter(fault for fault in table["fault"] if fault).most_common()),
         limited_subcarriers=int(good["limited"].sum()),

@@ -1,8 +1,9 @@
 """Writing a run folder so that every finished round survives a kill or a full disk."""
 
 import contextlib
-import os
+import fcntl
 import platform
+import shutil
 import subprocess
 from datetime import UTC, datetime
 from importlib import metadata
@@ -15,12 +16,12 @@ import yaml
 from oac_sdr.config.settings import Settings
 from oac_sdr.data.source import Shape
 from oac_sdr.data.table import Table
-from oac_sdr.errors import RunError
+from oac_sdr.errors import InputError, RunError
 from oac_sdr.results import record
 from oac_sdr.results.export import export
-from oac_sdr.results.folders import claim_folder, writing_to
-from oac_sdr.results.record import Manifest, Scored
-from oac_sdr.results.run import Run, load_run
+from oac_sdr.results.folders import append, claim_folder, whole_lines, writing_to
+from oac_sdr.results.record import Event, Manifest, Scored
+from oac_sdr.results.run import Run
 from oac_sdr.wire import pack_samples
 
 
@@ -28,21 +29,35 @@ class RunWriter:
     """A round's sums are appended first and its line last: the line is what makes it count."""
 
     def __init__(self, folder: Path, manifest: Manifest) -> None:
-        self.folder, self._manifest = folder, manifest
-        self.rounds = 0
-        self._sums = (folder / record.SUMS).open("ab", buffering=0)
-        self._lines = (folder / record.ROUNDS).open("ab", buffering=0)
+        self.folder, self.manifest = folder, manifest
+        with writing_to(folder):
+            self._lines, self._sums, self._events = (
+                (folder / name).open("a+b", 0)
+                for name in (record.ROUNDS, record.SUMS, record.EVENTS)
+            )
+            try:
+                fcntl.flock(self._lines, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"{folder} is still running; stop it first, with oac ctl"
+                ) from None
+            self.rounds = whole_lines(self._lines)
+            whole_lines(self._events)
+            self._sums.truncate(min(self._sums.seek(0, 2), self.rounds * 16 * manifest.data.width))
+        self._is_new = False
+        self.update(status="running", cause="")
 
     @classmethod
-    def create(cls, out: Path | None, settings: Settings, shape: Shape) -> "RunWriter":
+    def create(cls, out: Path | None, settings: Settings, data_sha256: str = "") -> "RunWriter":
         """Start a run in `out`, or in a new folder under runs/. Nothing is ever overwritten."""
-        experiment = settings.experiment
+        experiment, width = settings.experiment, settings.layout.values_per_round
         manifest = Manifest(
             created=datetime.now(UTC).isoformat(timespec="seconds"),
             testbed=Path(experiment.testbed).stem,
             seed=experiment.seed,
             software=_software(),
-            data=shape,
+            data=Shape(length=0, width=width, is_complex=True, from_user=False),
+            data_sha256=data_sha256,
         )
         files = {
             key: str(Path(value).expanduser().resolve())
@@ -58,60 +73,70 @@ class RunWriter:
             }.items():
                 text = yaml.safe_dump(section.as_keys(), sort_keys=False, allow_unicode=True)
                 (folder / name).write_text(text, "utf-8")
-            writer = cls(folder, manifest)
-        writer._update()
+        writer = cls(folder, manifest)
+        writer._is_new = True
         return writer
 
-    def note_link(self, link: dict[str, Any]) -> None:
-        self._update(link=link)
+    @classmethod
+    def reopen(cls, run: Run) -> "RunWriter":
+        return cls(run.folder, run.manifest)
+
+    def update(self, **changes: Any) -> None:
+        """Change keys of run.json, which is always whole."""
+        self.manifest = self.manifest.model_copy(update=changes)
+        draft = self.folder / f".{record.MANIFEST}"
+        with writing_to(self.folder):
+            draft.write_text(self.manifest.model_dump_json(indent=2) + "\n", "utf-8")
+            draft.replace(self.folder / record.MANIFEST)
 
     def append(self, scored: Scored) -> None:
-        sums = pack_samples(np.stack([scored.estimate, scored.truth]))
-        line = scored.record.model_dump_json().encode() + b"\n"
         with writing_to(self.folder):
-            for file, raw in ((self._sums, sums), (self._lines, line)):
-                size = file.seek(0, os.SEEK_END)
-                if file.write(raw) != len(raw):
-                    file.truncate(size)
-                    raise OSError(0, "No space left on device")
+            append(self._sums, pack_samples(np.stack([scored.estimate, scored.truth])))
+            append(self._lines, scored.record.model_dump_json().encode() + b"\n")
         self.rounds += 1
+
+    def note(self, event: Event) -> None:
+        with writing_to(self.folder):
+            append(self._events, event.model_dump_json().encode() + b"\n")
 
     def finish(self, table: Table | None, cause: str = "") -> Run:
         """Close the run, and write the estimate and the plot."""
-        self._sums.close()
-        self._lines.close()
-        self._update(status="stopped" if cause else "done", cause=cause)
-        run = load_run(self.folder)
-        with writing_to(self.folder):
-            export(run, table)
+        try:
+            self.update(status="stopped" if cause else "done", cause=cause, control="")
+            run = Run(self.folder, self.manifest)
+            with writing_to(self.folder):
+                export(run, table)
+        finally:
+            self._close()
         return run
 
     def abandon(self, cause: str, table: Table | None) -> bool:
-        """Close a run that failed. One without a round leaves nothing, and the result is False."""
-        if self.rounds:
+        """Close a run that failed. A new one without a round leaves nothing, and gives False."""
+        if self.rounds or not self._is_new:
             with contextlib.suppress(RunError):  # a full disk, which may well be the cause
                 self.finish(table, cause)
             return True
-        self._sums.close()
-        self._lines.close()
-        for name in (
-            record.SUMS,
-            record.ROUNDS,
-            record.TESTBED,
-            record.EXPERIMENT,
-            record.MANIFEST,
-        ):
+        self._close()
+        shutil.rmtree(self.folder / record.RECORDINGS, ignore_errors=True)
+        for name in record.FILES:
             (self.folder / name).unlink(missing_ok=True)
         with contextlib.suppress(OSError):
             self.folder.rmdir()
         return False
 
-    def _update(self, **changes: Any) -> None:
-        self._manifest = self._manifest.model_copy(update=changes)
-        draft = self.folder / f".{record.MANIFEST}"
-        with writing_to(self.folder):
-            draft.write_text(self._manifest.model_dump_json(indent=2) + "\n", "utf-8")
-            draft.replace(self.folder / record.MANIFEST)
+    def _close(self) -> None:
+        for file in (self._lines, self._sums, self._events):
+            file.close()
+
+
+def is_running(folder: Path) -> bool:
+    """Whether a writer holds the folder. The system lets go for one that was killed."""
+    try:
+        with (folder / record.ROUNDS).open("rb") as lines:
+            fcntl.flock(lines, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def _software() -> dict[str, str]:

@@ -15,7 +15,7 @@ from oac_sdr.config.load import Override
 from oac_sdr.control.job import Job, prepare
 from oac_sdr.control.run import execute
 from oac_sdr.errors import InputError, OacError
-from oac_sdr.results.folders import claim_folder
+from oac_sdr.results.folders import claim_folder, whole_lines
 from oac_sdr.study.montecarlo import Engine, trials_from
 from oac_sdr.study.workers import run_locally, run_on_cluster
 from oac_sdr.wire import Message
@@ -144,11 +144,12 @@ class SweepRunner:
 
     def _read_rows(self) -> dict[int, Row]:
         with (self.folder / POINTS).open("a+b") as file:
-            file.seek(0)
-            whole = (raw := file.read())[: raw.rfind(b"\n") + 1]
-            file.truncate(len(whole))  # a line that was cut short
+            whole_lines(file)
         try:
-            return {row["point"]: row for row in map(json.loads, whole.splitlines())}
+            return {
+                row["point"]: row
+                for row in map(json.loads, (self.folder / POINTS).read_bytes().splitlines())
+            }
         except (ValueError, KeyError, TypeError):
             raise InputError(
                 f"{self.folder / POINTS} is damaged; remove it to start over"

@@ -38,7 +38,7 @@ def test_a_locked_oscillators_error_levels_off():
 
 
 def taps_at(ticks, **keys):
-    fading = Fading(settings_for(devices=200, **keys).testbed, 0)
+    fading = Fading(settings_for(devices=200, **keys).testbed, 0, 0)
     return np.array([fading.taps(tick) for tick in ticks])
 
 
@@ -61,7 +61,7 @@ def test_each_room_has_unit_power_and_its_share_of_fixed_paths(fading, fixed_sha
 
 def test_impairments_have_their_stated_levels():
     keys = {"air__dc_offset": -40, "air__iq_image": -30, "air__bits": 8, "air__gain_spread": 0}
-    front = FrontEnd(settings_for(**keys).testbed, 0, 0)
+    front = FrontEnd(settings_for(**keys).testbed, 0, 0, 0)
     heard = front.receive(0.5 * np.exp(2j * np.pi * 7 * np.arange(1000) / 1000)[None])[0]
     spectrum = 20 * np.log10(abs(np.fft.fft(heard)[[0, -7, 7]]) / 1000)
     np.testing.assert_allclose(spectrum, [-40, -36, -6], atol=0.3)

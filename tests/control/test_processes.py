@@ -8,6 +8,7 @@ import msgpack
 import numpy as np
 import pytest
 
+from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
 from oac_sdr.control.launch import launch
 from oac_sdr.control.messages import Channel
@@ -59,7 +60,9 @@ def traffic_to_nodes(monkeypatch, redraw_from=None):
         patch.setattr(Channel, "wrap", spy)
         patch.setattr(fading, "stream", redrawn)
         with launch(job.settings, job.catalog) as fleet:
-            scored = list(Controller(job.settings, fleet, job.catalog).aggregate(job.source))
+            scored = list(
+                Controller(job.settings, fleet, job.catalog).aggregate(Backlog(job.source, 0))
+            )
     return {bodies[1]["setup"]["name"]: bodies for bodies in sent.values()}, scored
 
 

@@ -15,7 +15,7 @@ from oac_sdr.control.fleet import setup_for
 from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import Burst, FrameError, Listen
-from oac_sdr.radio.virtual.namespace import only_loopback
+from oac_sdr.radio.virtual.build import prepare_uhd
 from oac_sdr.radio.virtual.process import VirtualUsrps
 from tests.radio.rig import ROUND, Rig
 from tests.support import settings_for, wait_until
@@ -148,7 +148,7 @@ def test_a_retune_a_gain_change_or_a_restart_voids_the_calibration():
 
 @pytest.fixture
 def server():
-    assert only_loopback()
+    prepare_uhd()
     usrps = VirtualUsrps(
         settings_for(testbed="n210", virtual=True, air__speed=1).testbed, 0, Path("s")
     )

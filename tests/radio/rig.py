@@ -14,7 +14,7 @@ from oac_sdr.node.schedule import Outcome, Plan, Report
 from oac_sdr.radio.airlink import AirLink
 from oac_sdr.radio.flowgraph import NodeFlowgraph
 from oac_sdr.radio.simulated import SimulatedRadio
-from oac_sdr.radio.virtual.namespace import only_loopback
+from oac_sdr.radio.virtual.build import prepare_uhd
 from oac_sdr.radio.virtual.process import VirtualUsrps
 from tests.support import settings_for, wait_until
 
@@ -35,7 +35,7 @@ class Rig(contextlib.ExitStack):
         self.settings = settings = settings_for(testbed=testbed, **QUIET | keys)
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         if settings.testbed.on_usrps:
-            assert only_loopback()
+            prepare_uhd()
             self.air = VirtualUsrps(settings.testbed, 0, folder / "air")
         else:
             self.air = AirServer(Medium(settings.testbed, 0), sockets.serve(f"ipc://{folder}/air"))

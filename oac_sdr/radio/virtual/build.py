@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 from oac_sdr.errors import RunError
+from oac_sdr.radio.virtual.namespace import only_loopback
 
 _SOURCE = Path(__file__).with_name("module.cpp")
 _HEADERS = "#include <uhd/version.hpp>\n#include <boost/version.hpp>\n"
@@ -22,6 +23,16 @@ def can_build() -> bool:
         return False
     probe = ["g++", "-E", "-x", "c++", "-"]
     return subprocess.run(probe, input=_HEADERS, capture_output=True, text=True).returncode == 0
+
+
+def prepare_uhd() -> None:
+    """Call this before UHD is imported, in a process that is to open a virtual USRP."""
+    if not only_loopback():
+        raise RunError(
+            "a virtual USRP is opened only in a network namespace with nothing but loopback, where "
+            "UHD's discovery reaches nobody; leave out --listen, and oac run sees to it"
+        )
+    os.environ["UHD_MODULE_PATH"] = str(module_folder())
 
 
 def module_folder() -> Path:

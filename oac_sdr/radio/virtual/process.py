@@ -12,10 +12,10 @@ from oac_sdr.radio.virtual.build import module_folder
 
 
 class VirtualUsrps:
-    """Processes that start after this can open `type=oac_virtual,socket=ENDPOINT,serial=NODE`."""
+    """After `prepare_uhd`, a process can open `type=oac_virtual,socket=ENDPOINT,serial=NODE`."""
 
     def __init__(self, testbed: Testbed, seed: int, path: Path) -> None:
-        os.environ["UHD_MODULE_PATH"] = str(module_folder())
+        module_folder()  # built once here, and not by every node
         self.endpoint = str(path)
         self._server = subprocess.Popen(
             [sys.executable, "-P", "-m", "oac_sdr.radio.virtual.server", str(path), str(seed)],

@@ -1,0 +1,120 @@
+"""Commands for a testbed across hosts: `oac keys`, `oac node` and `oac ctl`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from oac_sdr.cli.common import Output, choice, command
+from oac_sdr.errors import InputError, RunError
+
+_path = click.Path(path_type=Path)
+_controller = click.option("--controller", metavar="HOST:PORT", help="[default: 127.0.0.1:5570]")
+keys_option = click.option(
+    "--keys", "key_file", type=_path, metavar="FILE", help="This host's file from oac keys."
+)
+
+
+@command
+@click.argument("folder", type=_path)
+@click.option("--testbed", metavar="NAME|FILE", help="Whose nodes get keys.  [default: lab]")
+@click.option("--devices", metavar="K", help="The number of devices, if not the testbed's.")
+def keys(folder: Path, **flags: Any) -> Output:
+    """Make the keys that a testbed needs beyond loopback."""
+    from oac_sdr.config.load import load_settings, overrides_from
+    from oac_sdr.control.keys import make_keys
+
+    testbed = load_settings(None, overrides_from(flags, "--")).testbed
+    files = [str(path) for path in make_keys(folder, [testbed.node(n).name for n in testbed.nodes])]
+    return Output(
+        {"files": files}, "\n".join([*files, "Copy each to its own host, and to no other."])
+    )
+
+
+@command
+@click.argument("name")
+@_controller
+@keys_option
+@click.option("--data", type=_path, metavar="FILE", help="This device's own values: one column.")
+@click.option(
+    "--load", multiple=True, metavar="FILE:CLASS", help="A scheme that this node may run."
+)
+@click.option("--once", is_flag=True, help="End after one run.")
+def node(
+    name: str,
+    controller: str | None,
+    key_file: Path | None,
+    data: Path | None,
+    load: tuple[str, ...],
+    once: bool,
+) -> Output:
+    """Be the node NAME of a testbed, for one run after another."""
+    import logging
+
+    from oac_sdr.radio.require import require_gnuradio
+
+    require_gnuradio()
+    from oac_sdr.control.agent import Host, serve_runs
+    from oac_sdr.control.keys import DEFAULT_ADDRESS, Address
+    from oac_sdr.control.own_data import OwnData
+    from oac_sdr.theory.catalog import Catalog
+
+    if wrong := [source for source in load if ":" not in source]:
+        raise InputError(f"--load {wrong[0]}: name the class too, as in mine.py:MyScheme")
+    logging.getLogger("oac_sdr").setLevel(logging.INFO)
+    address = Address(controller or DEFAULT_ADDRESS, key_file)
+    host = Host(name, address, Catalog(load), OwnData(data) if data else None)
+    try:
+        return Output({}, "", serve_runs(host, once))
+    except KeyboardInterrupt:  # the usual way to end a node
+        return Output({}, "")
+
+
+@command
+@click.argument(
+    "action", type=choice("status", "watch", "pause", "resume", "recalibrate", "set", "stop")
+)
+@click.argument("assignments", nargs=-1, metavar="[KEY=VALUE]...")
+@click.option("--run", type=_path, metavar="DIR", help="[default: the one going on in runs/]")
+@_controller
+@keys_option
+def ctl(
+    action: Any,
+    assignments: tuple[str, ...],
+    run: Path | None,
+    controller: str | None,
+    key_file: Path | None,
+) -> Output:
+    """Watch or steer a running experiment.
+
+    set takes power, scheme, method, policy and target_mse.
+    """
+    import contextlib
+    import time
+
+    from oac_sdr.cli.live import headline, live_view, node_table
+    from oac_sdr.config.load import Override
+    from oac_sdr.control import operator
+    from oac_sdr.control.keys import Address
+    from oac_sdr.control.messages import Command
+
+    if (action == "set") != bool(assignments):
+        raise InputError("set, and only set, takes KEY=VALUE, as in: oac ctl set power=20dB")
+    changes = {
+        ".".join(map(str, each.path)): str(each.value) for each in map(Override.parse, assignments)
+    }
+    address = Address(controller or operator.find_controller(run), key_file)
+    order = Command(action="status" if action == "watch" else action, changes=changes)
+    answer = operator.command(address, order)
+    if action == "watch":
+        with (
+            contextlib.suppress(RunError, KeyboardInterrupt),
+            live_view(lambda: answer.status, line_s=1),
+        ):
+            while True:  # until the run ends
+                time.sleep(0.25)
+                answer = operator.command(address, order)
+    text = f"{headline(answer.status)}\n{node_table(answer.status)}".strip()
+    if answer.round is not None:
+        text = f"{action} takes effect at round {answer.round}"
+    return Output(answer.status.model_dump() | {"from_round": answer.round}, text)

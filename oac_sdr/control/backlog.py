@@ -1,0 +1,38 @@
+"""The blocks that are still to be summed."""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+
+from oac_sdr.data.source import Block, Source
+from oac_sdr.faults import Fault
+from oac_sdr.results.record import Round
+
+
+class Backlog:
+    """Blocks of a user's data come back if they fail. `earlier` are the rounds of a run so far."""
+
+    def __init__(self, source: Source, retries: int, earlier: Iterable[Round] = ()) -> None:
+        self._source, self._retries = source, retries if source.shape.from_user else 0
+        self._again: deque[int] = deque()
+        self._failures: Counter[int] = Counter()
+        self._next = 0
+        for record in earlier:
+            self._next = max(self._next, record.block + 1)
+            if record.block in self._again:
+                self._again.remove(record.block)
+            self.note(record)
+
+    def __len__(self) -> int:
+        return len(self._again) + self._source.shape.blocks - self._next
+
+    def take(self, most: int) -> list[Block]:
+        indices = [self._again.popleft() for _ in range(min(most, len(self._again)))]
+        fresh = range(self._next, self._source.shape.blocks)[: most - len(indices)]
+        self._next += len(fresh)
+        return [self._source.block(index) for index in (*indices, *fresh)]
+
+    def note(self, record: Round) -> None:
+        if record.fault and record.fault != Fault.OUT_OF_PHASE and self._retries:
+            self._failures[record.block] += 1
+            if self._failures[record.block] <= self._retries:
+                self._again.append(record.block)

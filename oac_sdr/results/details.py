@@ -1,0 +1,98 @@
+"""The report's plots beyond the MSE by round."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from oac_sdr.arrays import Array
+from oac_sdr.results.plots import literal, new_axes
+from oac_sdr.results.run import Run
+from oac_sdr.results.summary import interval
+
+_MOST_NAMED = 8
+_MOST_POINTS = 2000
+_SIZE = (6.0, 3.2)
+
+
+def per_device(run: Run) -> dict[str, Axes]:
+    """Long runs are thinned to a few thousand rounds."""
+    devices, step = run.settings.testbed.devices, -(-len(run.table) // _MOST_POINTS)
+    rounds = run.table["round"][::step]
+    values = np.full((3, len(rounds), len(devices)), np.nan)
+    for row, each in enumerate(itertools.islice(run.rounds(), 0, None, step)):
+        if not each.fault:
+            values[:, row, each.devices] = each.phase, each.power, each.truncated
+
+    phase = new_axes("round", "phase error, degrees", _SIZE)
+    named = len(devices) <= _MOST_NAMED
+    lines = phase.plot(rounds, np.degrees(values[0]), linewidth=0.9, alpha=1 if named else 0.3)
+    names = [literal(device.name) for device in devices]
+    if named:
+        phase.legend(lines, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
+
+    pictures = {"Phase drift, from the probe symbols": phase}
+    took_part = np.maximum(np.isfinite(values[1]).sum(axis=0), 1)
+    for title, label, means in (
+        ("Power", "mean |b·x|²", np.nansum(values[1], axis=0) / took_part),
+        ("Truncation", "silent subcarriers, %", 100 * np.nansum(values[2], axis=0) / took_part),
+    ):
+        axes = pictures[title] = new_axes("device", label, _SIZE)
+        axes.bar(range(len(devices)), means, 0.6)
+        if named:
+            axes.set_xticks(range(len(devices)), names)
+    limits = run.manifest.link["power"]
+    pictures["Power"].plot(
+        limits, "_", markersize=24 if named else 4, color="k", label="P at the start"
+    )
+    pictures["Power"].legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+    return pictures
+
+
+def mse_by_age(run: Run) -> Axes:
+    good = run.table[run.table["fault"] == ""]
+    width = -(-good["age"].max() // 40)
+    rows = []
+    for group in np.unique((good["age"] - 1) // width):
+        each = good[(good["age"] - 1) // width == group]
+        spread = interval(each["mse"], each["values"], each["calibration"]) or 0
+        rows.append((each["age"].mean(), each["mse"].mean(), spread, each["mse_theory"].mean()))
+    age, mse, spread, theory = np.transpose(rows)
+    axes = new_axes("rounds since calibration", "MSE", _SIZE)
+    axes.errorbar(age, mse, spread, fmt="o", markersize=3, linewidth=1, label="measured, 95%")
+    axes.plot(age, theory, label="theory")
+    axes.set_ylim(bottom=0)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    return axes
+
+
+def estimate_against_truth(run: Run) -> Axes:
+    stride = -(-run.summary.rounds_ok * run.manifest.data.per_block // _MOST_POINTS)
+
+    def sample(truth: bool) -> Array:
+        pieces = enumerate(run.pieces(truth))
+        return np.concatenate(
+            [part[at * 97 % stride :: stride].real.copy() for at, (_, part) in pieces]
+        )
+
+    axes, truth = new_axes("true sum (real part)", "estimate", _SIZE), sample(True)
+    axes.plot(truth, sample(False), ".", markersize=2.5, alpha=0.6)
+    axes.plot(*[(truth.min(), truth.max())] * 2, color="k", linewidth=0.7)
+    return axes
+
+
+def runs_by_round(runs: Sequence[Run]) -> Axes:
+    axes = new_axes("round", "MSE, averaged over stretches")
+    lines = []
+    for run in runs:
+        good = run.table[np.isfinite(run.table["mse"])]
+        parts = np.array_split(good, max(min(len(good) // 5, 100), 1)) if len(good) else []
+        lines += axes.plot(
+            [p["round"].mean() for p in parts], [p["mse"].mean() for p in parts], ".-"
+        )
+    if any(run.summary.mse for run in runs):
+        axes.set_yscale("log")
+    names = [literal(run.folder.resolve().name) for run in runs]
+    axes.legend(lines, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
+    return axes

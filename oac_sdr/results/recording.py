@@ -1,0 +1,147 @@
+"""Each node's IQ samples as SigMF: what it heard and what it sent, in one collection per run.
+
+A recording holds only the node's windows or bursts, each a capture with its radio tick as
+`core:global_index` and an annotation. SigMF's metadata cannot be appended to, so an index grows
+beside the samples, and the metadata are made from it at the end, or later if the run was killed.
+"""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from oac_sdr import __version__
+from oac_sdr.arrays import ComplexArray
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
+from oac_sdr.errors import InputError
+from oac_sdr.results.folders import append, whole_lines, writing_to
+from oac_sdr.results.record import RECORDINGS
+from oac_sdr.wire import Message, unpack_samples
+
+FORMAT_VERSION = "1.0.0"
+
+
+class Piece(Message):
+    """One window or burst. `channel_scale` turns the access point's samples into noise units."""
+
+    way: Literal["rx", "tx"]
+    tick: int
+    frame: int
+    kind: str
+    round: int | None
+    channel_scale: float | None
+    samples: bytes
+
+
+def _stem(node: int, way: str) -> str:
+    """Names are users' text, so files go by the node's place in the testbed."""
+    return f"{'ap' if node == ACCESS_POINT else f'device{node}'}-{way}"
+
+
+class Recorder:
+    def __init__(self, run_folder: Path, testbed: Testbed) -> None:
+        self._folder, self._testbed = run_folder / RECORDINGS, testbed
+        self._mended: set[Path] = set()
+
+    def add(self, node: int, pieces: Iterable[Piece]) -> None:
+        channels = self._testbed.antennas_of(node)
+        with writing_to(self._folder):
+            self._folder.mkdir(exist_ok=True)
+            for piece in pieces:
+                samples = unpack_samples(piece.samples, channels)
+                index = self._folder / f"{_stem(node, piece.way)}.index"
+                with (
+                    index.with_suffix(".sigmf-data").open("ab", 0) as data,
+                    index.open("a+b", 0) as lines,
+                ):
+                    if index not in self._mended:  # an earlier take may have been cut short
+                        self._mended.add(index)
+                        whole_lines(lines)
+                        data.truncate(data.seek(0, 2) // (8 * channels) * 8 * channels)
+                    start = append(data, samples.T.tobytes()) // (8 * channels)
+                    entry = piece.model_dump(exclude={"samples", "way"}, exclude_none=True)
+                    entry |= {"start": start, "count": samples.shape[1]}
+                    append(lines, json.dumps(entry).encode() + b"\n")
+
+    def close(self) -> None:
+        """Write the metadata of every recording that has grown, and the collection."""
+        stale = [
+            (node, way, index)
+            for node in self._testbed.nodes
+            for way in ("rx", "tx")
+            if (index := self._folder / f"{_stem(node, way)}.index").exists()
+        ]
+        if not stale:
+            return
+        from sigmf import SigMFCollection
+
+        with writing_to(self._folder):
+            names = [self._describe(*each) for each in stale]
+            with (self._folder / "run.sigmf-collection").open("w") as file:
+                SigMFCollection(names, base_path=self._folder, skip_checksums=True).dump(file)
+            for _, _, index in stale:
+                index.unlink()
+
+    def _describe(self, node: int, way: str, index: Path) -> str:
+        from sigmf import SigMFFile
+
+        radio, meta = self._testbed.radio, index.with_suffix(".sigmf-meta")
+        parts: dict[str, Any] = {"captures": [], "annotations": []}
+        if meta.exists():  # from before the run was resumed
+            parts = json.loads(meta.read_bytes())
+        known = parts["captures"][-1]["core:sample_start"] if parts["captures"] else -1
+        for line in index.read_bytes().splitlines(keepends=True):
+            if line.endswith(b"\n") and (entry := json.loads(line))["start"] > known:
+                start = {"core:sample_start": entry.pop("start")}
+                tick = {
+                    "core:global_index": max(entry.pop("tick"), 0),
+                    "core:frequency": radio.center_freq_hz,
+                }
+                span = {"core:sample_count": entry.pop("count"), "core:label": entry.pop("kind")}
+                parts["captures"].append(start | tick)
+                parts["annotations"].append(
+                    start | span | {f"oac:{k}": v for k, v in entry.items()}
+                )
+        parts["global"] = {
+            "core:datatype": "cf32_le",
+            "core:sample_rate": radio.sample_rate_hz,
+            "core:num_channels": self._testbed.antennas_of(node),
+            "core:description": f"{self._testbed.node(node).name}, {way}",
+            "core:recorder": f"oac-sdr {__version__}",
+            "core:collection": "run",
+            "core:extensions": [{"name": "oac", "version": FORMAT_VERSION, "optional": True}],
+        }
+        draft = meta.with_suffix(".draft")
+        with draft.open("w") as file:
+            SigMFFile(parts, index.with_suffix(".sigmf-data")).dump(file, pretty=False)
+        draft.replace(meta)
+        return meta.name
+
+
+class Uplinks:
+    """What the access point heard in each round, in the paper's units."""
+
+    def __init__(self, run_folder: Path, testbed: Testbed) -> None:
+        Recorder(run_folder, testbed).close()
+        meta = run_folder / RECORDINGS / "ap-rx.sigmf-meta"
+        if not meta.exists():
+            raise InputError(f"{run_folder} has no recording; make one with oac run --record")
+        try:
+            annotations = json.loads(meta.read_bytes())["annotations"]
+            # A round that was under way when the run broke off was sent again, and the last counts.
+            self._rounds = {each["oac:round"]: each for each in annotations if "oac:round" in each}
+            samples = np.memmap(meta.with_suffix(".sigmf-data"), "<c8", "r")
+            self._samples = samples.reshape(-1, testbed.access_point.antennas)
+        except (ValueError, KeyError, TypeError, OSError):
+            raise InputError(f"{meta} or its samples are damaged; restore them") from None
+
+    def of(self, round_number: int) -> ComplexArray:
+        each = self._rounds.get(round_number, {})
+        samples = self._samples[each.get("core:sample_start", 0) :][
+            : each.get("core:sample_count", 0)
+        ]
+        if not each or len(samples) < each["core:sample_count"]:
+            raise InputError(f"the recording lacks round {round_number}; restore it from a copy")
+        return np.ascontiguousarray(samples.T) * np.float32(each["oac:channel_scale"])

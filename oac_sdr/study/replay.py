@@ -1,0 +1,52 @@
+"""Decoding a recorded run again, with no radio."""
+
+import dataclasses
+from pathlib import Path
+
+from oac_sdr.control.scoring import compare, from_probes
+from oac_sdr.errors import InputError, OacError
+from oac_sdr.phy.decoder import Decoder
+from oac_sdr.results.record import Scored
+from oac_sdr.results.recording import Uplinks
+from oac_sdr.results.run import Run
+from oac_sdr.results.writer import RunWriter, is_running
+from oac_sdr.theory.catalog import Catalog
+
+
+def replay(run: Run, combiner_name: str | None, out: Path | None) -> Run:
+    """Write a new run whose rounds are decoded from the recording. Failed rounds stay failed."""
+    settings = run.settings
+    if is_running(run.folder):
+        raise InputError(f"{run.folder} is still running; replay it when it has ended")
+    if combiner_name is None and ":" in (combiner_name := settings.experiment.combiner):
+        raise InputError(
+            "this run used a combiner of its own, and a run folder is not trusted to load code; "
+            f"to load it, pass --combiner {combiner_name}"
+        )
+    combiner = Catalog([combiner_name]).combiner(combiner_name)
+    if combiner.training_symbols(settings.antennas) and not settings.layout.training_symbols:
+        raise InputError(
+            f"{combiner_name} needs training symbols, and this run sent none; record with "
+            "--combiner trained, or with --set frame.training_symbols=N"
+        )
+    uplinks, decoder = Uplinks(run.folder, settings.testbed), Decoder(settings.layout)
+    experiment = settings.experiment.model_copy(update={"combiner": combiner_name, "record": False})
+    writer = RunWriter.create(out, dataclasses.replace(settings, experiment=experiment))
+    kept = {key: getattr(run.manifest, key) for key in ("testbed", "data", "data_sha256", "link")}
+    writer.update(**kept, replay_of=str(run.folder.resolve()))
+    try:
+        for event in run.events():
+            writer.note(event)
+        for scored in run.scored():
+            if (each := scored.record).fault is None:
+                heard = decoder.decode(
+                    uplinks.of(each.round), combiner, each.noise_power, each.round, each.devices
+                )
+                figures = compare(each, run.manifest.data, heard.estimate, scored.truth)
+                figures |= from_probes(heard.probe_mse, heard.phases)
+                scored = Scored(each.model_copy(update=figures), heard.estimate, scored.truth)
+            writer.append(scored)
+    except (OacError, KeyboardInterrupt) as error:
+        writer.abandon(str(error) or "interrupted", None)
+        raise
+    return writer.finish(None)

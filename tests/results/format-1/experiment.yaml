@@ -1,0 +1,16 @@
+version: 1
+description: ''
+testbed: testbed.yaml
+virtual: false
+devices: 2
+antennas: 2
+rounds: 4
+scheme: tci
+method: exact
+combiner: trained
+calibration: turns
+recalibrate: 20
+data_on_nodes: false
+retries: 3
+record: true
+seed: 0
