@@ -106,7 +106,7 @@ class Gate:
         self._context.max_sockets = 64
         self._authenticator = None
         #: The name behind each key; None if there are no keys.
-        self.names = self._keys and self._keys.allowed
+        self.names = self._keys.allowed if self._keys else None
         if self._keys:
             if self.names is None:
                 raise InputError("these keys are a node's; the controller needs controller.key")

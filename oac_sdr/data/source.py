@@ -61,7 +61,7 @@ class Block:
     def count(self) -> int:
         """How many of the symbols are data."""
         span = self.shape.span(self.index)
-        return -(-(span.stop - span.start) * self.shape.width // self.shape.per_block)
+        return -(-int(span.stop - span.start) * self.shape.width // self.shape.per_block)
 
 
 class Source(Protocol):

@@ -74,7 +74,7 @@ class Decoder:
         )
         combined = np.einsum("fm,msf->sf", weights.conj(), np.delete(grid, training, axis=1))
         error = (combined[:probes] - self._known_sum[:probes]).ravel()
-        estimate = self._payload.extract(combined[probes:], round_number)
+        estimate = self._payload.extract(combined[probes:], round_number).astype(np.complex64)
         gains = 1 + error @ self._separator
         in_phase = error - (gains - np.abs(gains)) @ self._probes
         return Decoded(estimate, mean_power(error), mean_power(in_phase), gains)

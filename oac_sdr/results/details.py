@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from oac_sdr.arrays import Array
-from oac_sdr.results.plots import literal, new_axes
+from oac_sdr.results.plots import literal, log_y, new_axes
 from oac_sdr.results.run import Run
 from oac_sdr.results.summary import interval
 
@@ -92,7 +92,7 @@ def runs_by_round(runs: Sequence[Run]) -> Axes:
             [p["round"].mean() for p in parts], [p["mse"].mean() for p in parts], ".-"
         )
     if any(run.summary.mse for run in runs):
-        axes.set_yscale("log")
+        log_y(axes)
     names = [literal(run.folder.resolve().name) for run in runs]
     axes.legend(lines, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
     return axes

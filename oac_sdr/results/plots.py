@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -25,6 +26,16 @@ def dress(axes: Axes, x_label: str, y_label: str) -> Axes:
     axes.grid(alpha=0.25, linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def log_y(axes: Axes) -> None:
+    """A logarithmic axis that has labels even if it spans less than a decade."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    if high / low < 300:
+        axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def literal(text: str) -> str:
@@ -70,6 +81,6 @@ def mse_by_round(run: Run) -> Axes:
             failed, np.full(len(failed), 0.97), "x", color="k", transform=edge, label="failed"
         )
     if (table["mse"] > 0).any() or (table["mse_theory"] > 0).any():
-        axes.set_yscale("log")
+        log_y(axes)
     legend_above(axes)
     return axes

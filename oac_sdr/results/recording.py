@@ -144,4 +144,5 @@ class Uplinks:
         ]
         if not each or len(samples) < each["core:sample_count"]:
             raise InputError(f"the recording lacks round {round_number}; restore it from a copy")
-        return np.ascontiguousarray(samples.T) * np.float32(each["oac:channel_scale"])
+        heard: ComplexArray = np.ascontiguousarray(samples.T)
+        return heard * np.float32(each["oac:channel_scale"])

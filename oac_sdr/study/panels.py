@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from oac_sdr.results.export import as_text
-from oac_sdr.results.plots import literal, new_axes, save
+from oac_sdr.results.plots import literal, log_y, new_axes, save
 
 _MARKERS = "osD^vPX*"
 _DASHES = ("-", "--", "-.", ":")
@@ -50,7 +50,9 @@ class Panel:
                 line = "none" if label.startswith("measured") else "-"
                 marker = _MARKERS[index % len(_MARKERS)]
                 axes.errorbar(x, y, width, ls=line, lw=1, marker=marker, ms=4, label=literal(label))
-        axes.set(xscale=self.x_scale, yscale=self.y_scale)
+        axes.set_xscale(self.x_scale)
+        if self.y_scale == "log" and self.series:
+            log_y(axes)
         axes.set_title(self.title, fontsize="medium")
 
     def write_table(self, folder: Path) -> None:

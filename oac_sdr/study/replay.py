@@ -49,4 +49,6 @@ def replay(run: Run, combiner_name: str | None, out: Path | None) -> Run:
     except (OacError, KeyboardInterrupt) as error:
         writer.abandon(str(error) or "interrupted", None)
         raise
-    return writer.finish(None)
+    return writer.finish(
+        None, "" if run.manifest.status == "done" else "the live run was cut short"
+    )

@@ -23,7 +23,8 @@ def on(host):
 
 
 def drop(host, condition):
-    rules = f"table ip faults {{ chain in {{ type filter hook input priority 0; {condition} counter drop; }}; }}"
+    chain = f"type filter hook input priority 0; {condition} counter drop;"
+    rules = f"table ip faults {{ chain in {{ {chain} }}; }}"
     shell(f"ip netns exec {host} nft flush ruleset; ip netns exec {host} nft '{rules}'")
 
 

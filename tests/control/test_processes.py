@@ -52,7 +52,7 @@ def traffic_to_nodes(monkeypatch, redraw_from=None):
             sent.setdefault(channel, []).append(msgpack.unpackb(raw)[1]["body"])
         return raw
 
-    def redrawn(seed, purpose, block):
+    def redrawn(seed, purpose, block=0):
         return stream(seed + (redraw_from is not None and block >= redraw_from), purpose, block)
 
     job = job_for(testbed="paper", devices=3, rounds=25, seed=123456789, beta=0.01)
