@@ -1,6 +1,6 @@
 """Over-the-air computation with GNU Radio, in simulation and on USRPs.
 
-The names here are the public API. Everything in the subpackages may change between releases.
+The names here and in `oac_sdr.grc` are the public API. Everything else may change.
 """
 
 import importlib
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from oac_sdr.control.session import Estimate, Session
     from oac_sdr.errors import InputError, OacError, RunError
     from oac_sdr.results.run import Run, load_run
     from oac_sdr.theory.scheme import Combiner, Design, Precoder, Statistics
@@ -16,17 +17,19 @@ if TYPE_CHECKING:
 __all__ = [
     "Combiner",
     "Design",
+    "Estimate",
     "InputError",
     "OacError",
     "Precoder",
     "Run",
     "RunError",
+    "Session",
     "Statistics",
     "load_run",
 ]
 
 # Imported on first use, so that the command line starts without NumPy.
-_MODULES = ("errors", "theory.scheme", "results.run")
+_MODULES = ("errors", "theory.scheme", "results.run", "control.session")
 
 
 def __getattr__(name: str) -> Any:

@@ -28,7 +28,7 @@ class Clocks:
         self._origins = rng.integers(
             1 if clock.has_pps else testbed.ticks(_START_SPREAD_S), size=nodes
         )
-        self._wander = Wander(testbed, rng)
+        self.wander = Wander(testbed, rng)
         self._first_point = 0
         self._points = np.zeros((nodes, 1))
 
@@ -60,16 +60,16 @@ class Clocks:
 
     def forget(self, true_tick: float) -> None:
         """Free what lies before this time."""
-        old = int(true_tick / self._wander.step_ticks) - self._first_point
+        old = int(true_tick / self.wander.step_ticks) - self._first_point
         old = min(old, self._points.shape[1] - 1)
         if old > 0:
             self._points = self._points[:, old:]
             self._first_point += old
 
     def _wandered(self, nodes: IntArray, true_ticks: FloatArray) -> FloatArray:
-        position = np.maximum(true_ticks / self._wander.step_ticks - self._first_point, 0)
+        position = np.maximum(true_ticks / self.wander.step_ticks - self._first_point, 0)
         while position.max() >= self._points.shape[1] - 1:
-            self._points = np.hstack([self._points, self._wander.next_page()])
+            self._points = np.hstack([self._points, self.wander.next_page()])
         point = position.astype(int)
         before, after = self._points[nodes, point], self._points[nodes, point + 1]
         wandered: FloatArray = before + (after - before) * (position - point)

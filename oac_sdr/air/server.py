@@ -46,6 +46,11 @@ class AirServer:
             self._air.detach(node)
         self._bell.ring()
 
+    def set_beta(self, beta: float) -> None:
+        medium = self._air.medium
+        with self._lock:
+            medium.clocks.wander.set_betas([beta] * (len(medium.front_ends) - 1))
+
     def check(self) -> None:
         if self._failure:
             raise RunError(f"the simulated air failed: {self._failure!r}") from self._failure

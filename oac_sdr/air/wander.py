@@ -1,9 +1,11 @@
 """The random part of every clock's time error, in ticks, on a grid."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from oac_sdr.arrays import FloatArray
-from oac_sdr.config.testbed import ACCESS_POINT, Testbed
+from oac_sdr.config.testbed import Testbed
 
 _POINTS_PER_ROUND = 100
 _ROUNDS_PER_PAGE = 8
@@ -17,10 +19,16 @@ class Wander:
         self._testbed, self._clock, self._rng = testbed, testbed.clock, rng
         self.step_ticks = testbed.round_ticks / _POINTS_PER_ROUND
         self._step_s = self.step_ticks / testbed.radio.sample_rate_hz
-        self._beta_variances = _round_variances(testbed)[:, None] / testbed.radio.rad_per_tick**2
+        self.set_betas(testbed.betas)
         self._errors = np.zeros_like(self._beta_variances)
         self._rates = np.zeros_like(self._beta_variances)
         self._pages = 0
+
+    def set_betas(self, betas: Sequence[float]) -> None:
+        """φ = 2(θ_device - θ_ap) has the variance β, so the two ends of a link share β/4."""
+        at_access_point = 0.0 if self._clock.model == "stepped" else min(betas) / 8
+        variances = np.array([*(beta / 4 - at_access_point for beta in betas), at_access_point])
+        self._beta_variances = variances[:, None] / self._testbed.radio.rad_per_tick**2
 
     def next_page(self) -> FloatArray:
         """The errors at the next points, shape (node, point)."""
@@ -53,15 +61,3 @@ class Wander:
         spread = np.sqrt(self._beta_variances * share + from_q1)
         steps: FloatArray = spread * self._rng.standard_normal(spread.shape)
         return steps
-
-
-def _round_variances(testbed: Testbed) -> FloatArray:
-    """The variance that β adds to each node's θ in one round.
-
-    φ = 2(θ_device - θ_ap) has the variance β, so the two ends of a link share β/4.
-    """
-    betas = np.array(testbed.betas)
-    at_access_point = 0.0 if testbed.clock.model == "stepped" else betas.min() / 8
-    variances = np.empty(len(testbed.nodes))
-    variances[: len(betas)], variances[ACCESS_POINT] = betas / 4 - at_access_point, at_access_point
-    return variances

@@ -1,7 +1,7 @@
 """A Python block without the two largest costs of GNU Radio's gateway."""
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class SampleBlock(gr.sync_block):
 
     def __init__(self, name: str, inputs: int, outputs: int) -> None:
         gr.sync_block.__init__(self, name, [np.complex64] * inputs, [np.complex64] * outputs)
+        self.on_start: Callable[[], None] = lambda: None
+        self.on_stop: Callable[[], None] = lambda: None
         if not inputs:  # the scheduler would sleep 250 ms whenever a source has nothing
             self.set_blkd_input_timer_value(1)
 
@@ -35,9 +37,11 @@ class SampleBlock(gr.sync_block):
         # The gateway makes and destroys a Python thread state around every call, with an mmap and
         # a munmap. `start` and `stop` run in the block's own thread, so this keeps one alive.
         self._thread_state = ctypes.pythonapi.PyGILState_Ensure()
+        self.on_start()
         return True
 
     def stop(self) -> bool:
+        self.on_stop()
         ctypes.pythonapi.PyGILState_Release(self._thread_state)
         return True
 

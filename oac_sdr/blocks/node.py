@@ -1,14 +1,14 @@
 """The blocks that run a device or the access point between a radio's source and its sink."""
 
 import queue
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from oac_sdr.arrays import ComplexArray
+from oac_sdr.arrays import Array, ComplexArray
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.base import SampleBlock
 from oac_sdr.blocks.session import NodeSession
@@ -89,12 +89,19 @@ class BurstSource(SampleBlock):
         return count
 
 
-def pour(samples: ComplexArray, outputs: Sequence[ComplexArray]) -> tuple[int, ComplexArray]:
+def pour(samples: Array, outputs: Sequence[Array]) -> tuple[int, Array]:
     """Write as much of shape (antenna, sample) as fits. Return how much, and the rest."""
     count = min(samples.shape[1], len(outputs[0]))
     for output, row in zip(outputs, samples, strict=True):
         output[:count] = row[:count]
     return count, samples[:, count:]
+
+
+def finish(source: Any) -> None:
+    """End a source block's stream, so that its flowgraph can run to completion."""
+    source.to_basic_block()._post(
+        pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1))
+    )
 
 
 class NodeBlock(gr.hier_block2):
@@ -107,12 +114,20 @@ class NodeBlock(gr.hier_block2):
     def __init__(self, antennas: int = 1) -> None:
         ports = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "oac_node", ports, ports)
+        self.antennas = antennas
         self._protocol, self._bursts = ProtocolSink(antennas), BurstSource(antennas)
         for antenna in range(antennas):
             self.connect((self, antenna), (self._protocol, antenna))
             self.connect((self._bursts, antenna), (self, antenna))
         self.message_port_register_hier_in(tags.EVENTS_NAME)
         self.msg_connect(self, tags.EVENTS_NAME, self._protocol, tags.EVENTS_NAME)
+
+    def when_running(self, start: Callable[[], None], stop: Callable[[], None]) -> None:
+        """Have these called when the flowgraph starts and stops."""
+        self._protocol.on_start, self._protocol.on_stop = start, stop
+
+    def end_bursts(self) -> None:
+        finish(self._bursts)
 
     def load(self, session: NodeSession) -> None:
         self._bursts.rate_hz = session.rate_hz

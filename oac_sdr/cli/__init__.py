@@ -6,7 +6,7 @@ The work is imported inside each command, so that `oac --help` starts at once.
 import click
 
 from oac_sdr import __version__
-from oac_sdr.cli import doctor, hosts, run, stored, study, theory
+from oac_sdr.cli import doctor, grc, hosts, run, stored, study, theory
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -29,5 +29,6 @@ for _command in (
     hosts.node,
     hosts.ctl,
     doctor.doctor,
+    grc.grc,
 ):
     main.add_command(_command)

@@ -22,6 +22,13 @@ _FLAGS = (
     ("recalibrate", "N|POLICY", "Every N rounds, never, phase-limit or adaptive.  [default: 20]"),
     ("target-mse", "MSE", "What the adaptive policy holds.  [default: twice its floor]"),
     ("data", "FILE", "A CSV with a column per device, or a .npy of shape (devices, values)."),
+    (
+        "function",
+        "NAME",
+        "sum, mean, weighted-mean, variance, geometric-mean, majority-vote or histogram.",
+    ),
+    ("weights", "W,W..", "Of the weighted mean, one per device."),
+    ("bins", "N", "Of the histogram.  [default: 10]"),
     ("seed", "N", "Seeds the data and the simulated air.  [default: 0]"),
 )
 
@@ -32,6 +39,7 @@ _FLAGS = (
 @click.option("--virtual", is_flag=True, default=None, help="Use virtual USRPs for the real ones.")
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override any key.")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The run folder.")
+@click.option("--unbias", is_flag=True, default=None, help="Remove the bias of correlated data.")
 @click.option("--record", is_flag=True, default=None, help="Keep each node's samples, as SigMF.")
 @click.option(
     "--listen",

@@ -4,12 +4,16 @@ from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 from pydantic import Field, field_validator
 
-from oac_sdr.config.section import FORMAT_VERSION, AnyCase, Section, Version
+from oac_sdr.config.section import FORMAT_VERSION, AnyCase, AsList, Section, Version
 from oac_sdr.config.testbed import MAX_ANTENNAS, MAX_DEVICES
 from oac_sdr.config.units import Ratio
 from oac_sdr.errors import suggest
 
 Policy: TypeAlias = Literal["never", "phase-limit", "adaptive"]
+
+FunctionName: TypeAlias = Literal[
+    "sum", "mean", "weighted-mean", "variance", "geometric-mean", "majority-vote", "histogram"
+]
 
 DEFAULT_ROUNDS = 100
 
@@ -35,6 +39,11 @@ class Experiment(Section):
     data_on_nodes: bool = False
     header: bool | None = None
     decimal: Annotated[Literal["point", "comma"] | None, AnyCase] = None
+    function: Annotated[FunctionName, AnyCase] = "sum"
+    weights: Annotated[tuple[float, ...] | None, AsList] = None
+    bins: int = Field(10, ge=1)
+    range: Annotated[tuple[float, float] | None, AsList] = None
+    unbias: bool = False
     retries: int = Field(3, ge=0, le=100)
     record: bool = False
     seed: int = Field(0, ge=0, lt=2**63)

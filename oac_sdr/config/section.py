@@ -24,6 +24,16 @@ Version = Annotated[int, AfterValidator(_check_version)]
 AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
 
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.split(",")
+    return value if isinstance(value, list | tuple | None) else [value]
+
+
+#: Marks a list that may also be written `a,b,c`, or as a single value.
+AsList = BeforeValidator(_as_list)
+
+
 class Section(BaseModel):
     """A frozen group of keys. The field `sample_rate_hz` is the key `sample_rate` in a file."""
 

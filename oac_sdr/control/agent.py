@@ -3,8 +3,9 @@
 import contextlib
 import logging
 import math
+import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import zmq
 
@@ -15,11 +16,9 @@ from oac_sdr.control.messages import Body, Channel, Configure, Goodbye
 from oac_sdr.control.own_data import OwnData
 from oac_sdr.errors import InputError, OacError, RunError
 from oac_sdr.node.roles import program_for
-from oac_sdr.radio.airlink import AirLink
-from oac_sdr.radio.flowgraph import NodeFlowgraph
+from oac_sdr.radio.flowgraph import Station
 from oac_sdr.radio.interface import Radio
-from oac_sdr.radio.simulated import SimulatedRadio
-from oac_sdr.radio.virtual.build import prepare_uhd
+from oac_sdr.radio.opening import AirAccess, Wiring, open_station
 from oac_sdr.theory.catalog import Catalog
 from oac_sdr.wire import decode
 
@@ -38,6 +37,8 @@ class Host:
     address: Address
     catalog: Catalog
     data: OwnData | None = None
+    wiring: Wiring | None = None
+    stopped: threading.Event = field(default_factory=threading.Event)
 
     def __post_init__(self) -> None:
         if not (self.name.isprintable() and 0 < len(self.name) <= 64):
@@ -50,12 +51,12 @@ def serve_runs(host: Host, once: bool) -> str:
     last = None
     while True:
         reason = Agent(host).serve(math.inf)
-        if once:
+        if once or host.stopped.is_set():
             return reason
         if reason != last or not reason:
             log.info("%s", reason or "the run is over; waiting for the next")
         last = reason
-        time.sleep(_RETRY_S if reason else 0)
+        host.stopped.wait(_RETRY_S if reason else 0)
 
 
 class Agent:
@@ -67,7 +68,7 @@ class Agent:
         self._bell = sockets.Doorbell()
         self._poller = sockets.poller_for(self._socket, self._bell)
         self._channel = Channel()
-        self._graph: NodeFlowgraph | None = None
+        self._station: Station | None = None
 
     def serve(self, patience_s: float) -> str:
         """Return why the run ended for this node; nothing if it was simply over."""
@@ -82,8 +83,8 @@ class Agent:
             self._send(Goodbye())
             raise
         finally:
-            if self._graph:
-                self._graph.close()
+            if self._station:
+                self._station.close()
             self._socket.close()
             self._bell.close()
 
@@ -93,7 +94,7 @@ class Agent:
         hello = messages.Hello(
             name=self._host.name, data=self._host.data and self._host.data.summary
         )
-        while time.monotonic() < deadline:
+        while time.monotonic() < deadline and not self._host.stopped.is_set():
             with contextlib.suppress(zmq.Again):
                 self._socket.send(messages.unnumbered(hello), zmq.NOBLOCK)
             if self._socket.poll(int(messages.HEARTBEAT_S * 1000)):
@@ -106,7 +107,7 @@ class Agent:
         raise RunError(f"no controller answers at {self._host.address.endpoint}")
 
     def _obey(self, timeout_s: float) -> str:
-        while True:
+        while not self._host.stopped.is_set():
             self._poller.poll(int(messages.HEARTBEAT_S * 500))
             self._bell.clear()
             arrived = list(sockets.waiting_frames(self._socket))
@@ -118,58 +119,53 @@ class Agent:
                     self._handle(envelope.body)
             if not arrived and self._channel.silent_s > timeout_s:
                 raise RunError(f"the controller has been silent for {timeout_s:g} s")
-            if self._graph:
-                reports = self._graph.take_reports()
+            if self._station:
+                reports = self._station.take_reports()
                 # Samples go first, so that every round that is stored has its recording.
-                while pieces := self._graph.take_recording(_RECORDING_BYTES):
+                while pieces := self._station.take_recording(_RECORDING_BYTES):
                     self._send(messages.Recorded(pieces=tuple(pieces)), flags=0)
                 for report in reports:
                     self._send(messages.Executed(report=report))
             if self._channel.heartbeat_due:
                 self._send(messages.Heartbeat())
+        self._send(Goodbye())
+        return ""
 
     def _handle(self, body: Body) -> None:
-        match body, self._graph:
+        match body, self._station:
             case Configure() as order, None:
-                self._graph = self._open(order)
-                self._send_clock(self._graph.radio)
-            case messages.ReadClock(), NodeFlowgraph(radio=radio):
+                self._station = self._open(order)
+                self._send_clock(self._station.radio)
+            case messages.ReadClock(), Station(radio=radio):
                 self._send_clock(radio)
-            case messages.AwaitEdge(), NodeFlowgraph(radio=radio):
+            case messages.AwaitEdge(), Station(radio=radio):
                 radio.await_edge()
                 self._send_clock(radio)
-            case messages.SetTime(tick=tick), NodeFlowgraph(radio=radio):
+            case messages.SetTime(tick=tick), Station(radio=radio):
                 radio.set_time_at_edge(tick)
                 self._send_clock(radio)
-            case messages.StartStream(), NodeFlowgraph(radio=radio):
+            case messages.StartStream(), Station(radio=radio):
                 radio.start_stream()
                 self._send_clock(radio)
-            case messages.Execute(plan=plan), NodeFlowgraph() as graph:
-                graph.submit(self._host.data.fill(plan) if self._host.data else plan)
-            case messages.Describe() as asked, NodeFlowgraph() if self._host.data:
+            case messages.Execute(plan=plan), Station() as station:
+                station.submit(self._host.data.fill(plan) if self._host.data else plan)
+            case messages.Describe() as asked, Station() if self._host.data:
                 self._send(self._host.data.describe(asked))
             case messages.Heartbeat(), _:
                 pass
             case _:
                 raise RunError(f'the controller sent "{body.type}" out of turn')
 
-    def _open(self, order: Configure) -> NodeFlowgraph:
-        setup = order.setup
-        program, address = program_for(setup, self._host.catalog), self._host.address
-        if self._host.data:
-            self._host.data.cut(setup.layout.values_per_round)
-        radio: Radio
-        if setup.radio.is_usrp:
-            if setup.radio.is_virtual:
-                prepare_uhd()
-            from oac_sdr.radio.usrp import open_usrp  # UHD starts threads, so not before a fork
-
-            radio = open_usrp(setup, order.air)
-        else:
-            down, up = address.connect(address.air_endpoint), address.connect(address.air_endpoint)
-            link = AirLink(down, up, setup.node, order.ticket)
-            radio = SimulatedRadio(link, setup.radio, setup.antennas)
-        return NodeFlowgraph(setup, program, radio, self._bell.ring)
+    def _open(self, order: Configure) -> Station:
+        host, setup = self._host, order.setup
+        if host.data:
+            host.data.cut(setup.layout.values_per_round)
+        air = AirAccess(
+            lambda: host.address.connect(host.address.air_endpoint), order.ticket, order.air
+        )
+        return open_station(
+            setup, program_for(setup, host.catalog), air, self._bell.ring, host.wiring
+        )
 
     def _send_clock(self, radio: Radio) -> None:
         self._send(

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from oac_sdr.config.load import Override, load_settings
 from oac_sdr.config.settings import Settings
 from oac_sdr.control.calendar import Calendar
 from oac_sdr.data.files import read_data
+from oac_sdr.data.functions import Function
 from oac_sdr.data.source import ArraySource, GaussianSource, Source
 from oac_sdr.data.table import Table
 from oac_sdr.errors import InputError
@@ -31,6 +32,7 @@ class Job:
     source: Source | None
     catalog: Catalog
     table: Table | None = None
+    function: Function = field(default_factory=Function)
 
     @property
     def fingerprint(self) -> str:
@@ -61,17 +63,21 @@ def prepare(experiment_file: Path | None, overrides: Sequence[Override]) -> Job:
     _rehearse(settings, catalog)
 
     width = settings.layout.values_per_round
+    if table is None and (experiment.function not in ("sum", "mean") or experiment.weights):
+        raise InputError("any function but sum and mean, and weights, need a file; give --data")
     if experiment.data_on_nodes:
-        return Job(settings, None, catalog)
+        return Job(settings, None, catalog, None, Function(name=experiment.function))
     if table is None:
         rounds = experiment.rounds or DEFAULT_ROUNDS
-        return Job(
-            settings, GaussianSource(settings.devices, width, rounds, experiment.seed), catalog
-        )
-    source = ArraySource(table.values, width)
+        gaussian = GaussianSource(settings.devices, width, rounds, experiment.seed)
+        return Job(settings, gaussian, catalog, None, Function(name=experiment.function))
+    function = Function.for_data(
+        experiment.function, table.values, experiment.weights, experiment.bins, experiment.range
+    )
+    source = ArraySource(function.terms(table.values), width)
     if experiment.rounds not in (None, source.shape.blocks):
         log.warning("the data file sets the number of rounds: %d", source.shape.blocks)
-    return Job(settings, source, catalog, table)
+    return Job(settings, source, catalog, table, function)
 
 
 def _read_table(settings: Settings) -> Table | None:

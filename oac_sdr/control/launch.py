@@ -88,7 +88,9 @@ class _VirtualAir(VirtualUsrps, _RealAir):
 def _open_air(settings: Settings, folder: Path, gate: Gate, address: Address) -> AirService:
     testbed, seed = settings.testbed, settings.experiment.seed
     if testbed.is_virtual:
-        return _VirtualAir(testbed, seed, folder / "usrps")
+        # Beside a socket file, the path is known ahead, for a drawn flowgraph's blocks.
+        beside = address.air_endpoint.partition("ipc://")[2]
+        return _VirtualAir(testbed, seed, Path(beside) if beside else folder / "air")
     if testbed.on_usrps:
         return _RealAir()
     return AirServer(Medium(testbed, seed, settings.chance_seed), gate.serve(address.air_endpoint))

@@ -22,7 +22,7 @@ class OwnData:
         return self._source.shape.length, self._source.shape.is_complex
 
     def cut(self, width: int) -> None:
-        self._source = ArraySource(self._values, width)
+        self._source = ArraySource([self._values], width)
 
     def describe(self, order: messages.Describe) -> messages.Description:
         indices = range(self._source.shape.blocks)[order.first : order.first + order.count]

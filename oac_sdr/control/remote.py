@@ -47,7 +47,7 @@ class RemoteFleet:
         tolerant: bool,
     ) -> None:
         """`check` raises if something that the run depends on has died."""
-        self._settings, self.hub, self._air, self._check = settings, hub, air, check
+        self._settings, self.hub, self.air, self._check = settings, hub, air, check
         self._tolerant, self.survives_losses = tolerant, False
         self.clock_offsets: dict[int, int] = {}
         self.losses: list[tuple[int, str]] = []
@@ -96,8 +96,8 @@ class RemoteFleet:
         orders = {
             node: messages.Configure(
                 setup=setup_for(self._settings, node),
-                air=self._air.endpoint,
-                ticket=self._air.admit(node),
+                air=self.air.endpoint,
+                ticket=self.air.admit(node),
             )
             for node in nodes
         }
@@ -209,7 +209,7 @@ class RemoteFleet:
 
     def _lose(self, node: int, reason: str) -> None:
         del self._peers[node]
-        self._air.drop(node)
+        self.air.drop(node)
         self.losses.append((node, reason))
 
     def _raise_for_losses(self) -> None:

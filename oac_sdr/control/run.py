@@ -88,7 +88,11 @@ def _aggregate(job: Job, fleet: RemoteFleet, writer: RunWriter) -> bool:
             "the nodes' data have another length than when the run began; restore them"
         )
     controller = Controller(job.settings, fleet, job.catalog)
-    writer.update(data=source.shape, link=writer.manifest.link or controller.describe_link())
+    writer.update(
+        data=source.shape,
+        function=job.function,
+        link=writer.manifest.link or controller.describe_link(),
+    )
 
     so_far = Run(writer.folder, writer.manifest)
     backlog = Backlog(source, job.settings.experiment.retries, so_far.rounds())

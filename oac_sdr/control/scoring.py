@@ -19,6 +19,8 @@ from oac_sdr.wire import unpack_samples
 #: What a node sees when the fault is another's. Any other fault is nearer to the cause.
 _CONSEQUENCES = (Fault.NO_PILOT, Fault.UNCALIBRATED)
 
+_LEAST_GAIN = 1e-6
+
 
 def score(planned: PlannedRound, reports: Mapping[int, Report], calendar: Calendar) -> Scored:
     slot, block, design = planned.slot, planned.block, planned.design
@@ -47,14 +49,18 @@ def score(planned: PlannedRound, reports: Mapping[int, Report], calendar: Calend
         return Scored(Round(**record, fault=outcomes[node].fault, fault_at=name), nothing, truth)
 
     heard = outcomes.pop(ACCESS_POINT)
-    estimate = unpack_samples(heard.estimate)[0]
     ages = [slot.frame - (outcome.calibrated_frame or 0) for outcome in outcomes.values()]
     coherence = calendar.coherence(np.array(ages), devices)
+    gain = 1.0
+    if calendar.settings.experiment.unbias:
+        gain = max(float(np.mean(coherence * design.response.gain)), _LEAST_GAIN)
+    estimate = unpack_samples(heard.estimate)[0] / np.float32(gain)
     scored = Round(
         **record,
         **_from_devices(list(outcomes.values())),
         **from_probes(heard.probe_mse, heard.phases),
-        mse_theory=_predict(design, coherence, block, devices),
+        mse_theory=_predict(design, coherence, block, devices, gain),
+        gain=gain,
         beta=float(calendar.betas[devices].mean()),
         phase_sum=float(np.sum(1 - 2 * coherence)),
     )
@@ -99,15 +105,15 @@ def round_figure(value: float) -> float:
 
 
 def _predict(
-    design: AnalysedDesign, coherence: FloatArray, block: Block, devices: list[int]
+    design: AnalysedDesign, coherence: FloatArray, block: Block, devices: list[int], gain: float
 ) -> float:
     """The MSE that the design should give, with the ages that the calibrations really had."""
-    response = design.response
+    errors, mean_gain = design.response.errors(coherence), coherence * design.response.gain
+    scatter, bias = (errors - (1 - mean_gain) ** 2) / gain**2, mean_gain / gain - 1
+    noise = design.noise_power / gain**2
     if block.variances is not None:
-        return float(response.errors(coherence) @ block.variances[devices]) + design.noise_power
+        return float((scatter + bias**2) @ block.variances[devices]) + noise
+    # Real data are correlated, so the devices' biases add up in amplitude, not in power.
     assert block.values is not None
-    # Real data are correlated, so the devices' mean losses add up in amplitude, not in power.
     values = block.values[devices, : block.count]
-    mean_gain = coherence * response.gain
-    scatter = (response.errors(coherence) - (1 - mean_gain) ** 2) @ power_of(values).mean(axis=1)
-    return float(scatter) + mean_power((mean_gain - 1) @ values) + design.noise_power
+    return float(scatter @ power_of(values).mean(axis=1)) + mean_power(bias @ values) + noise

@@ -4,6 +4,7 @@ Each device subtracts its own mean over the block, and all divide by one common 
 the scale travel on the control plane. Real values travel in pairs, as I and Q.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,12 +16,16 @@ from oac_sdr.wire import Message
 
 
 class Shape(Message):
-    """How one device's `length` values fall into blocks of `width` complex symbols."""
+    """How one device's `length` values fall into blocks of `width` complex symbols.
+
+    A function may have several terms of that length. Each has blocks and scales of its own.
+    """
 
     length: int
     width: int
     is_complex: bool
     from_user: bool
+    terms: int = 1
 
     @property
     def per_block(self) -> int:
@@ -28,9 +33,13 @@ class Shape(Message):
 
     @property
     def blocks(self) -> int:
-        return -(-self.length // self.per_block)
+        return self.terms * -(-self.length // self.per_block)
+
+    def term(self, block: int) -> int:
+        return block % self.terms
 
     def span(self, block: int) -> slice:
+        block //= self.terms
         return slice(block * self.per_block, min((block + 1) * self.per_block, self.length))
 
     def restore(self, block: int, symbols: ComplexArray, scale: float, offset: complex) -> Array:
@@ -86,12 +95,16 @@ class GaussianSource:
 
 
 class ArraySource:
-    """A user's data, shape (device, value), real or complex."""
+    """A user's data, real or complex: one or more terms of shape (device, value)."""
 
-    def __init__(self, data: Array, width: int) -> None:
-        self._data = data
+    def __init__(self, terms: Sequence[Array], width: int) -> None:
+        self._terms, data = terms, terms[0]
         self.shape = Shape(
-            length=data.shape[1], width=width, is_complex=np.iscomplexobj(data), from_user=True
+            length=data.shape[1],
+            width=width,
+            is_complex=np.iscomplexobj(data),
+            from_user=True,
+            terms=len(terms),
         )
 
     def block(self, index: int) -> Block:
@@ -110,7 +123,7 @@ class ArraySource:
 
     def centred(self, index: int) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """A block's symbols less each device's mean; those means; and each device's RMS."""
-        data = self._data[:, self.shape.span(index)]
+        data = self._terms[self.shape.term(index)][:, self.shape.span(index)]
         data = np.array(data, complex if self.shape.is_complex else float, order="C")
         # Taken from the first value, the mean of a constant is that constant exactly.
         means = data[:, 0] + (data - data[:, :1]).mean(axis=1)

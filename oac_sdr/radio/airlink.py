@@ -7,6 +7,7 @@ from oac_sdr import sockets
 from oac_sdr.air.lockstep import silent_until
 from oac_sdr.air.messages import FROM_AIR, Attach, Samples, Turn
 from oac_sdr.arrays import ComplexArray
+from oac_sdr.config.radio import Radio
 from oac_sdr.errors import RunError
 from oac_sdr.node.program import Listen
 from oac_sdr.wire import decode, encode, pack_samples
@@ -17,11 +18,14 @@ _ATTACH_MS = 30_000
 class AirLink:
     """One socket each way, because the source and the sink run in different threads."""
 
-    def __init__(self, down: sockets.Socket, up: sockets.Socket, node: int, ticket: str) -> None:
+    def __init__(
+        self, down: sockets.Socket, up: sockets.Socket, node: int, ticket: str, radio: Radio
+    ) -> None:
+        self.radio, self.rate_hz = radio, round(radio.sample_rate_hz)
         self._down, self._up, self._node, self._ticket = down, up, node, ticket
         self._bell = sockets.Doorbell()
         self._poller = sockets.poller_for(down, self._bell)
-        self._lock = threading.Lock()
+        self._lock, self._receiving = threading.Lock(), threading.Lock()
         self._windows: deque[tuple[Listen, int]] = deque()
         self._bursts: list[tuple[int, bytes]] = []
         self._burst_count = 0
@@ -51,20 +55,21 @@ class AirLink:
         return in_time
 
     def receive(self, timeout_ms: int) -> Samples | None:
-        if self._down not in dict(self._poller.poll(timeout_ms)):
-            return None
-        return decode(self._down.recv(), FROM_AIR)
-
-    def interrupt(self) -> None:
-        self._bell.ring()
+        with self._receiving:
+            if self._down.closed or self._down not in dict(self._poller.poll(timeout_ms)):
+                return None
+            return decode(self._down.recv(), FROM_AIR)
 
     def close(self) -> None:
-        self._down.close(0)
-        self._up.close(0)
-        self._bell.close()
+        """Any thread may call this, even while the source waits."""
+        self._bell.ring()
+        with self._receiving, self._lock:
+            self._down.close(0)
+            self._up.close(0)
+            self._bell.close()
 
     def _flush(self) -> None:
-        while self._windows and self._windows[0][1] <= self._burst_count:
+        while self._windows and self._windows[0][1] <= self._burst_count and not self._up.closed:
             window, _ = self._windows.popleft()
             turn = Turn(
                 node=self._node,

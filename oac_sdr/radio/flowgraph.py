@@ -20,24 +20,21 @@ _ALLOCATING = threading.Lock()
 _CHECK_S = 0.5
 
 
-class NodeFlowgraph:
-    """Runs until `close`, and keeps its Python blocks alive, which GNU Radio does not."""
+class Station:
+    """A program that runs in a node block, on a radio, in a flowgraph that is someone else's."""
 
     def __init__(
-        self, setup: Setup, program: Program, radio: Radio, notify: Callable[[], None]
+        self,
+        setup: Setup,
+        program: Program,
+        radio: Radio,
+        notify: Callable[[], None],
+        block: NodeBlock,
     ) -> None:
-        self.radio = radio
+        self.radio, self._block = radio, block
         self._check_due = 0.0
         self._session = NodeSession(program, setup, radio, notify)
-        self._block = NodeBlock(setup.antennas)
-        self._block.load(self._session)
-        self._graph = gr.top_block("oac")
-        for antenna in range(setup.antennas):
-            self._graph.connect((radio.source, antenna), (self._block, antenna))
-            self._graph.connect((self._block, antenna), (radio.sink, antenna))
-        self._graph.msg_connect(radio.sink, tags.EVENTS_NAME, self._block, tags.EVENTS_NAME)
-        with _ALLOCATING:
-            self._graph.start()
+        block.load(self._session)
 
     def submit(self, plan: Plan) -> None:
         self._block.submit(plan)
@@ -59,9 +56,27 @@ class NodeFlowgraph:
         return pieces
 
     def close(self) -> None:
-        self._graph.stop()
         self._block.unload()
-        self.radio.interrupt()
+        self.radio.close()
+
+
+class NodeFlowgraph(Station):
+    """Runs until `close`, and keeps its Python blocks alive, which GNU Radio does not."""
+
+    def __init__(
+        self, setup: Setup, program: Program, radio: Radio, notify: Callable[[], None]
+    ) -> None:
+        super().__init__(setup, program, radio, notify, NodeBlock(setup.antennas))
+        self._graph = gr.top_block("oac")
+        for antenna in range(setup.antennas):
+            self._graph.connect((radio.source, antenna), (self._block, antenna))
+            self._graph.connect((self._block, antenna), (radio.sink, antenna))
+        self._graph.msg_connect(radio.sink, tags.EVENTS_NAME, self._block, tags.EVENTS_NAME)
+        with _ALLOCATING:
+            self._graph.start()
+
+    def close(self) -> None:
+        self._graph.stop()
+        super().close()
         self._graph.wait()
         self._graph.disconnect_all()
-        self.radio.close()

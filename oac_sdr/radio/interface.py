@@ -35,8 +35,5 @@ class Radio(Protocol):
     def check(self, stream_tick: int | None) -> bool:
         """Raise an error if the radio is unfit. Return whether its tuning has held."""
 
-    def interrupt(self) -> None:
-        """Release any block that is waiting, so that the flowgraph can stop."""
-
     def close(self) -> None:
-        """Let go of the radio, once the flowgraph has stopped."""
+        """Stop receiving, and release any block that waits, so that the flowgraph can end."""

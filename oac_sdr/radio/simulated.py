@@ -3,6 +3,7 @@
 The source gives only the windows that the node announces, each with its `rx_time`.
 """
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,57 +13,67 @@ from oac_sdr.arrays import ComplexArray
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.base import SampleBlock
 from oac_sdr.blocks.node import pour
-from oac_sdr.config.radio import Radio
 from oac_sdr.node.program import Listen
 from oac_sdr.radio.airlink import AirLink
 from oac_sdr.wire import unpack_samples
 
 _POLL_MS = 1000
+_IDLE_S = 0.02
 
 
 class SimulatedSource(SampleBlock):
-    def __init__(self, link: AirLink, radio: Radio, antennas: int) -> None:
+    """It is idle until a `SimulatedRadio` gives it a link."""
+
+    def __init__(self, antennas: int = 1) -> None:
         super().__init__("oac_simulated_source", 0, antennas)
-        self._link, self._radio = link, radio
+        self.link: AirLink | None = None
+        self._tagged: AirLink | None = None
         self._left: ComplexArray = np.empty((antennas, 0), np.complex64)
 
     def work(self, _: object, outputs: Sequence[ComplexArray]) -> int:
         if not self._left.size:
-            if (window := self._link.receive(_POLL_MS)) is None:
+            if (link := self.link) is None:
+                time.sleep(_IDLE_S)
+                return 0
+            if (window := link.receive(_POLL_MS)) is None:
                 return 0
             self._left = unpack_samples(window.samples, len(outputs))
-            self._link.now = window.start_tick + self._left.shape[1]
-            self._tag(window.start_tick, len(outputs))
+            link.now = window.start_tick + self._left.shape[1]
+            self._tag(link, window.start_tick, len(outputs))
         count, self._left = pour(self._left, outputs)
         return count
 
-    def _tag(self, tick: int, channels: int) -> None:
-        at, radio = self.nitems_written(0), self._radio
-        time = tags.time_tag(tick, round(radio.sample_rate_hz))
+    def _tag(self, link: AirLink, tick: int, channels: int) -> None:
+        block, radio = self.gateway, link.radio
+        at, first, self._tagged = block.nitems_written(0), link is not self._tagged, link
+        stamp = tags.time_tag(tick, round(radio.sample_rate_hz))
         for channel in range(channels):
-            self.add_item_tag(channel, at, tags.RX_TIME, time)
-            if at == 0:
-                self.add_item_tag(channel, at, tags.RX_RATE, pmt.from_double(radio.sample_rate_hz))
-                self.add_item_tag(channel, at, tags.RX_FREQ, pmt.from_double(radio.center_freq_hz))
+            block.add_item_tag(channel, at, tags.RX_TIME, stamp)
+            if first:
+                block.add_item_tag(channel, at, tags.RX_RATE, pmt.from_double(radio.sample_rate_hz))
+                block.add_item_tag(channel, at, tags.RX_FREQ, pmt.from_double(radio.center_freq_hz))
 
 
 class SimulatedSink(SampleBlock):
-    def __init__(self, link: AirLink, radio: Radio, antennas: int) -> None:
+    def __init__(self, antennas: int = 1) -> None:
         super().__init__("oac_simulated_sink", antennas, 0)
-        self._link, self._rate_hz = link, round(radio.sample_rate_hz)
+        self.link: AirLink | None = None
         self._burst = np.empty((antennas, 0), np.complex64)
         self._start_tick = self._filled = 0
         self.message_port_register_out(tags.EVENTS)
 
     def work(self, inputs: Sequence[ComplexArray], _: object) -> int:
         available = len(inputs[0])
+        if (link := self.link) is None:
+            self._filled = self._burst.shape[1]
+            return available
         if self._filled == self._burst.shape[1]:
-            lengths = self.get_tags_in_window(0, 0, available, tags.LENGTH)
-            untagged = lengths[0].offset - self.nitems_read(0) if lengths else available
+            lengths = self.gateway.get_tags_in_window(0, 0, available, tags.LENGTH)
+            untagged = lengths[0].offset - self.gateway.nitems_read(0) if lengths else available
             if untagged:  # like gr-uhd, drop what lies outside a burst
                 return int(untagged)
-            times = self.get_tags_in_window(0, 0, 1, tags.TX_TIME)
-            self._start_tick = tags.tick_of(times[0].value, self._rate_hz) if times else -1
+            times = self.gateway.get_tags_in_window(0, 0, 1, tags.TX_TIME)
+            self._start_tick = tags.tick_of(times[0].value, link.rate_hz) if times else -1
             self._burst = np.empty((len(inputs), pmt.to_long(lengths[0].value)), np.complex64)
             self._filled = 0
         count: int = min(available, self._burst.shape[1] - self._filled)
@@ -70,16 +81,16 @@ class SimulatedSink(SampleBlock):
             row[self._filled : self._filled + count] = samples[:count]
         self._filled += count
         if self._filled == self._burst.shape[1]:
-            self._transmit()
+            self._transmit(link)
         return count
 
-    def _transmit(self) -> None:
-        code, tick = "time_error", self._link.promised_tick
-        if self._link.transmit(self._start_tick, self._burst):
+    def _transmit(self, link: AirLink) -> None:
+        code, tick = "time_error", link.promised_tick
+        if link.transmit(self._start_tick, self._burst):
             code, tick = "burst_ack", self._start_tick + self._filled - 1
         for channel in range(len(self._burst)):
-            self.message_port_pub(
-                tags.EVENTS, tags.event_message(code, tick, channel, self._rate_hz)
+            self.gateway.message_port_pub(
+                tags.EVENTS, tags.event_message(code, tick, channel, link.rate_hz)
             )
 
 
@@ -88,11 +99,10 @@ class SimulatedRadio:
 
     padding_ticks = 0
 
-    def __init__(self, link: AirLink, radio: Radio, antennas: int) -> None:
-        self._link, self._rate_hz = link, round(radio.sample_rate_hz)
-        self.freq_hz = radio.center_freq_hz
-        self.source = SimulatedSource(link, radio, antennas)
-        self.sink = SimulatedSink(link, radio, antennas)
+    def __init__(self, link: AirLink, source: SimulatedSource, sink: SimulatedSink) -> None:
+        self._link, self.source, self.sink = link, source, sink
+        self.freq_hz = link.radio.center_freq_hz
+        source.link = sink.link = link
 
     def announce(self, window: Listen, bursts: int) -> None:
         self._link.announce(window, bursts)
@@ -101,7 +111,7 @@ class SimulatedRadio:
         return self._link.now
 
     def last_pps(self) -> int:
-        return self.now() // self._rate_hz * self._rate_hz
+        return self.now() // self._link.rate_hz * self._link.rate_hz
 
     def await_edge(self) -> None:
         pass
@@ -115,8 +125,6 @@ class SimulatedRadio:
     def check(self, stream_tick: int | None) -> bool:
         return True
 
-    def interrupt(self) -> None:
-        self._link.interrupt()
-
     def close(self) -> None:
+        self.sink.link = self.source.link = None
         self._link.close()

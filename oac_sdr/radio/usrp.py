@@ -1,5 +1,6 @@
 """A USRP, through gr-uhd's own source and sink."""
 
+import contextlib
 import time
 from typing import Any
 
@@ -13,6 +14,7 @@ from oac_sdr.node.schedule import Setup
 from oac_sdr.radio.tuning import await_locks, read_tuning, tune, unlocked_sensor
 
 _STREAM_DELAY_S = 0.02
+_DRAIN_S = 0.5
 _LONGEST_EDGE_WAIT_S = 110.0
 
 
@@ -36,6 +38,18 @@ def open_usrp(setup: Setup, virtual_socket: str = "") -> "UsrpRadio":
             "its power and cable, and compare the args with what oac doctor --find lists"
         ) from None
     return UsrpRadio(source, sink, radio, setup.antennas)
+
+
+def adopt_usrp(setup: Setup, source: Any, sink: Any) -> "UsrpRadio":
+    """Take over the blocks of a running flowgraph, whose streamers have fixed the subdevices."""
+    _stop_stream(source)
+    time.sleep(_DRAIN_S)  # samples with the old time must not be taken for the first new ones
+    return UsrpRadio(source, sink, setup.radio.model_copy(update={"subdev": None}), setup.antennas)
+
+
+def _stop_stream(source: Any) -> None:
+    command = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_STOP_CONTINUOUS)
+    source.issue_stream_cmd(command)
 
 
 class UsrpRadio:
@@ -99,11 +113,10 @@ class UsrpRadio:
         before, self._tuning = self._tuning, read_tuning(self.source, self.sink, self._antennas)
         return before == self._tuning
 
-    def interrupt(self) -> None:
-        """gr-uhd's own waits time out within a second."""
-
     def close(self) -> None:
-        self.source = self.sink = None  # the device closes with its last reference
+        if self._stream_start is not None:
+            with contextlib.suppress(RuntimeError):  # it may be gone, and that is why the run ends
+                _stop_stream(self.source)
 
     def _check_stream(self, stream_tick: int) -> None:
         """The stream counts samples, and does not notice when the radio's clock jumps."""

@@ -71,10 +71,9 @@ def estimate_against_truth(run: Run) -> Axes:
     stride = -(-run.summary.rounds_ok * run.manifest.data.per_block // _MOST_POINTS)
 
     def sample(truth: bool) -> Array:
-        pieces = enumerate(run.pieces(truth))
-        return np.concatenate(
-            [part[at * 97 % stride :: stride].real.copy() for at, (_, part) in pieces]
-        )
+        good = (each for each in run.scored() if not each.record.fault)
+        pieces = enumerate(each.restored(run.manifest.data, truth) for each in good)
+        return np.concatenate([part[at * 97 % stride :: stride].real.copy() for at, part in pieces])
 
     axes, truth = new_axes("true sum (real part)", "estimate", _SIZE), sample(True)
     axes.plot(truth, sample(False), ".", markersize=2.5, alpha=0.6)

@@ -1,7 +1,6 @@
 """The files that a run ends with: the estimate, and a plot. All follow from the stored rounds."""
 
 import csv
-import math
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +16,15 @@ ESTIMATE = "estimate.npy"
 def export(run: Run, table: Table | None) -> None:
     from oac_sdr.results.plots import mse_by_round, save
 
-    _write_npy(run, run.folder / ESTIMATE)
-    if table is not None and table.labels is not None:
-        _write_csv(run.folder / "estimate.csv", table.labels, "sum", np.load(run.folder / ESTIMATE))
+    function = run.manifest.function
+    if run.manifest.data.from_user or function.name != "sum":
+        np.save(run.folder / ESTIMATE, estimate := run.estimate())
+        if table is not None and (labels := table.labels) is not None:
+            if edges := list(map(repr, function.edges)):
+                labels = [["from", *edges[:-1]], ["to", *edges[1:]]]
+            _write_csv(run.folder / "estimate.csv", labels, function.name, estimate)
+    else:
+        _stream_sums(run, run.folder / ESTIMATE)
     save(mse_by_round(run), run.folder / "mse.png")
 
 
@@ -29,26 +34,14 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if risky else cell
 
 
-def _write_npy(run: Run, path: Path) -> None:
-    """Block by block, so that a long run needs no more memory than a short one."""
-    shape = run.manifest.data
-    dtype = np.dtype(complex if shape.is_complex else float)
-    length = shape.length
-    if not shape.from_user:  # a run that stopped early has no use for the rounds it never drew
-        length = shape.span(int(run.table["block"].max(initial=-1))).stop
-    good = set(run.table["block"][run.table["fault"] == ""].tolist())
+def _stream_sums(run: Run, path: Path) -> None:
+    """Gaussian data have no end, so a long run must need no more memory than a short one."""
+    length = len(run.table) * run.manifest.data.width
     with path.open("wb") as file:
-        header = {"descr": dtype.str, "fortran_order": False, "shape": (length,)}
+        header = {"descr": "<c16", "fortran_order": False, "shape": (length,)}
         np.lib.format.write_array_header_1_0(file, header)  # type: ignore[no-untyped-call, unused-ignore]
-        start = file.tell()
-        for block in range(math.ceil(length / shape.per_block)):
-            if block not in good:
-                span = shape.span(block)
-                file.seek(start + span.start * dtype.itemsize)
-                file.write(np.full(span.stop - span.start, np.nan, dtype).tobytes())
-        for span, values in run.pieces():
-            file.seek(start + span.start * dtype.itemsize)
-            file.write(values.tobytes())
+        for scored in run.scored():
+            file.write(scored.estimate.astype("<c16").tobytes())
 
 
 def _write_csv(path: Path, labels: list[list[str]], heading: str, values: Array) -> None:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from oac_sdr.arrays import ComplexArray
+from oac_sdr.arrays import Array, ComplexArray
+from oac_sdr.data.functions import Function
 from oac_sdr.data.source import Shape
 from oac_sdr.faults import Fault
 from oac_sdr.wire import Message
@@ -29,6 +30,7 @@ class Manifest(Message):
     seed: int
     software: dict[str, str]
     data: Shape
+    function: Function = Function()
     data_sha256: str = ""
     control: str = ""
     replay_of: str = ""
@@ -55,6 +57,7 @@ class Round(Message):
     noise_power: float
     error_energy: float | None = None
     sum_energy: float | None = None
+    gain: float = 1
     scale: float
     offset: tuple[float, float]
     power: tuple[float, ...] = ()
@@ -78,3 +81,8 @@ class Scored:
     record: Round
     estimate: ComplexArray
     truth: ComplexArray
+
+    def restored(self, shape: Shape, truth: bool = False) -> Array:
+        """The estimate, or the truth, in the data's own units."""
+        each, symbols = self.record, self.truth if truth else self.estimate
+        return shape.restore(each.block, symbols, each.scale, complex(*each.offset))

@@ -19,6 +19,7 @@ from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import Testbed
 from oac_sdr.errors import InputError
 from oac_sdr.results import record
+from oac_sdr.results.assembly import Assembly
 from oac_sdr.results.record import Event, Manifest, Round, Scored
 from oac_sdr.results.summary import Summary, summarize, tabulate
 
@@ -65,29 +66,23 @@ class Run:
                     raise self._damaged(record.SUMS)
                 yield Scored(each, *np.frombuffer(raw, "<c8").reshape(2, -1))
 
-    def pieces(self, truth: bool = False) -> Iterator[tuple[slice, Array]]:
-        """Where each good round's values belong in the result, and those values."""
-        shape = self.manifest.data
-        for scored in self.scored():
-            if (each := scored.record).fault is None:
-                symbols = scored.truth if truth else scored.estimate
-                values = shape.restore(each.block, symbols, each.scale, complex(*each.offset))
-                yield shape.span(each.block), values
-
     def estimate(self) -> Array:
-        """The estimated sum in the data's own units. Values that no good round carried are NaN."""
-        return self._assemble(truth=False)
+        """The function's result in the data's own units; NaN where no good round carried it."""
+        return self._assemble().result()
+
+    def predicted_error(self) -> Array:
+        """The RMS error that theory gives each entry of the estimate."""
+        return self._assemble().predicted_error()
 
     def truth(self) -> Array:
-        """The true sum over the devices that took part, where there is an estimate."""
-        return self._assemble(truth=True)
+        """The true result over the devices that took part, where there is an estimate."""
+        return self._assemble(truth=True).result()
 
-    def _assemble(self, truth: bool) -> Array:
+    def _assemble(self, truth: bool = False) -> Assembly:
         shape = self.manifest.data
-        result = np.full(shape.length, np.nan, complex if shape.is_complex else float)
-        for span, values in self.pieces(truth):
-            result[span] = values
-        return result
+        if not shape.from_user:  # a run that stopped early has no use for rounds that it never drew
+            shape = shape.model_copy(update={"length": len(self.table) * shape.width})
+        return Assembly(shape, self.manifest.function, self.scored(), truth)
 
     def _lines(self, name: str, model: type[M]) -> Iterator[M]:
         with self._open(name) as lines:

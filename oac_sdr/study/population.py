@@ -1,12 +1,12 @@
 """Devices as the paper describes them, for the commands that need no testbed."""
 
-from typing import Annotated, Any, Literal, TypeAlias, TypeVar
+from typing import Annotated, Literal, TypeAlias, TypeVar
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from oac_sdr.arrays import FloatArray
-from oac_sdr.config.section import AnyCase, Section
+from oac_sdr.config.section import AnyCase, AsList, Section
 from oac_sdr.config.units import Ratio
 from oac_sdr.errors import InputError
 from oac_sdr.theory.scheme import Statistics
@@ -14,14 +14,8 @@ from oac_sdr.theory.scheme import Statistics
 T = TypeVar("T")
 
 
-def _as_list(value: Any) -> Any:
-    if isinstance(value, str):
-        return value.split(",")
-    return value if isinstance(value, list | tuple) else [value]
-
-
 #: One value for all devices, or one for each.
-Each: TypeAlias = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
+Each: TypeAlias = Annotated[tuple[T, ...], AsList]
 
 Power: TypeAlias = Annotated[Ratio, Field(ge=1e-9, le=1e12)]
 

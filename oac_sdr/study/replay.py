@@ -3,6 +3,8 @@
 import dataclasses
 from pathlib import Path
 
+import numpy as np
+
 from oac_sdr.control.scoring import compare, from_probes
 from oac_sdr.errors import InputError, OacError
 from oac_sdr.phy.decoder import Decoder
@@ -29,10 +31,15 @@ def replay(run: Run, combiner_name: str | None, out: Path | None) -> Run:
             f"{combiner_name} needs training symbols, and this run sent none; record with "
             "--combiner trained, or with --set frame.training_symbols=N"
         )
+    if settings.experiment.unbias and combiner_name.lower() != "fixed":
+        raise InputError("this run was unbiased for the fixed combiner; replay it with that")
     uplinks, decoder = Uplinks(run.folder, settings.testbed), Decoder(settings.layout)
     experiment = settings.experiment.model_copy(update={"combiner": combiner_name, "record": False})
     writer = RunWriter.create(out, dataclasses.replace(settings, experiment=experiment))
-    kept = {key: getattr(run.manifest, key) for key in ("testbed", "data", "data_sha256", "link")}
+    kept = {
+        key: getattr(run.manifest, key)
+        for key in ("testbed", "data", "function", "data_sha256", "link")
+    }
     writer.update(**kept, replay_of=str(run.folder.resolve()))
     try:
         for event in run.events():
@@ -42,9 +49,10 @@ def replay(run: Run, combiner_name: str | None, out: Path | None) -> Run:
                 heard = decoder.decode(
                     uplinks.of(each.round), combiner, each.noise_power, each.round, each.devices
                 )
-                figures = compare(each, run.manifest.data, heard.estimate, scored.truth)
+                estimate = heard.estimate / np.float32(each.gain)
+                figures = compare(each, run.manifest.data, estimate, scored.truth)
                 figures |= from_probes(heard.probe_mse, heard.phases)
-                scored = Scored(each.model_copy(update=figures), heard.estimate, scored.truth)
+                scored = Scored(each.model_copy(update=figures), estimate, scored.truth)
             writer.append(scored)
     except (OacError, KeyboardInterrupt) as error:
         writer.abandon(str(error) or "interrupted", None)

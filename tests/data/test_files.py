@@ -115,7 +115,7 @@ def test_bad_arrays_are_named_and_never_unpickled(array, message):
 def test_blocks_have_unit_power_and_restore_the_sum(length, decades, offset, is_complex):
     rng, scale = np.random.default_rng(length), 10**decades
     data = scale * (offset + rng.standard_normal((3, length, 2)) @ [1, 1j if is_complex else 0])
-    source, restored = ArraySource(data, 8), []
+    source, restored = ArraySource([data], 8), []
     for block in map(source.block, range(source.shape.blocks)):
         assert (abs(block.values[:, : block.count]) ** 2).mean(axis=1).max() < 1.001
         total = block.values.sum(axis=0)

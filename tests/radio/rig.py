@@ -11,10 +11,7 @@ from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.node.program import Listen
 from oac_sdr.node.schedule import Outcome, Plan, Report
-from oac_sdr.radio.airlink import AirLink
-from oac_sdr.radio.flowgraph import NodeFlowgraph
-from oac_sdr.radio.simulated import SimulatedRadio
-from oac_sdr.radio.virtual.build import prepare_uhd
+from oac_sdr.radio.opening import AirAccess, open_station
 from oac_sdr.radio.virtual.process import VirtualUsrps
 from tests.support import settings_for, wait_until
 
@@ -35,7 +32,6 @@ class Rig(contextlib.ExitStack):
         self.settings = settings = settings_for(testbed=testbed, **QUIET | keys)
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         if settings.testbed.on_usrps:
-            prepare_uhd()
             self.air = VirtualUsrps(settings.testbed, 0, folder / "air")
         else:
             self.air = AirServer(Medium(settings.testbed, 0), sockets.serve(f"ipc://{folder}/air"))
@@ -55,15 +51,9 @@ class Rig(contextlib.ExitStack):
 
     def _open(self, node, script):
         setup = setup_for(self.settings, node)
-        if setup.radio.is_usrp:
-            from oac_sdr.radio.usrp import open_usrp
-
-            radio = open_usrp(setup, self.air.endpoint)
-        else:
-            ends = sockets.connect(self.air.endpoint), sockets.connect(self.air.endpoint)
-            link = AirLink(*ends, node, self.air.admit(node))
-            radio = SimulatedRadio(link, setup.radio, setup.antennas)
-        graph = NodeFlowgraph(setup, script, radio, lambda: None)
+        ticket = "" if setup.radio.is_usrp else self.air.admit(node)
+        air = AirAccess(lambda: sockets.connect(self.air.endpoint), ticket, self.air.endpoint)
+        graph = open_station(setup, script, air, lambda: None)
         self.callback(graph.close)
         return graph
 

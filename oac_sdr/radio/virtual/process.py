@@ -16,6 +16,8 @@ class VirtualUsrps:
 
     def __init__(self, testbed: Testbed, seed: int, path: Path) -> None:
         module_folder()  # built once here, and not by every node
+        if path.is_socket():  # left by an earlier server
+            path.unlink()
         self.endpoint = str(path)
         self._server = subprocess.Popen(
             [sys.executable, "-P", "-m", "oac_sdr.radio.virtual.server", str(path), str(seed)],

@@ -1,0 +1,136 @@
+"""Functions that the air can compute: each device transforms its values, and the air adds them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from oac_sdr.arrays import Array, FloatArray, power_of
+from oac_sdr.config.experiment import FunctionName
+from oac_sdr.errors import InputError
+from oac_sdr.wire import Message
+
+_MOST_BINS = 100_000
+
+
+class Function(Message):
+    """A function with the few numbers that its devices agree on over the control plane.
+
+    Attributes:
+        weights: Of a weighted mean, one per device.
+        centre: Of a variance: the mean of all the data, taken off so that the squares stay small.
+        edges: Of a histogram's bins.
+        yes_or_no: Whether votes are 1 and 0, and not signs.
+    """
+
+    name: FunctionName = "sum"
+    weights: tuple[float, ...] = ()
+    centre: float = 0
+    edges: tuple[float, ...] = ()
+    yes_or_no: bool = False
+
+    @classmethod
+    def for_data(
+        cls,
+        name: FunctionName,
+        data: Array,
+        weights: Sequence[float] | None = None,
+        bins: int | Sequence[float] = 10,
+        span: tuple[float, float] | None = None,
+    ) -> "Function":
+        if (weights is not None) != (name == "weighted-mean"):
+            raise InputError("weighted-mean needs weights, and no other function takes them")
+        if np.iscomplexobj(data) and name not in ("sum", "mean", "weighted-mean"):
+            raise InputError(f"{name} takes real values; pass the real and imaginary parts apart")
+        if name == "geometric-mean" and not (data > 0).all():
+            device, at = np.argwhere(data <= 0)[0]
+            raise InputError(
+                f"value {at} of device {device} is {data[device, at]}, but "
+                f"{name} needs positive values"
+            )
+        match name:
+            case "weighted-mean":
+                return cls(name=name, weights=_checked_weights(weights, len(data)))
+            case "variance":
+                return cls(name=name, centre=float(data.mean(dtype=float)))
+            case "majority-vote":
+                return cls(name=name, yes_or_no=bool(np.isin(data, (0, 1)).all()))
+            case "histogram":
+                return cls(name=name, edges=_checked_edges(data, bins, span))
+        return cls(name=name)
+
+    def terms(self, data: Array) -> list[Array]:
+        """What the devices send for the air to add, each term of shape (device, value)."""
+        match self.name:
+            case "weighted-mean":
+                return [data * np.array(self.weights)[:, None]]
+            case "variance":
+                return [centred := data.astype(float) - self.centre, centred**2]
+            case "geometric-mean":
+                return [np.log(data, dtype=float)]
+            case "majority-vote":
+                return [np.sign(data, dtype=float)]
+            case "histogram":
+                return [np.array([np.histogram(row.astype(float), self.edges)[0] for row in data])]
+        return [data]
+
+    def weight_of(self, devices: Sequence[int]) -> float:
+        """What a sum over these devices is divided by to give a mean."""
+        return sum(self.weights[device] for device in devices) if self.weights else len(devices)
+
+    def result(self, sums: Array, weights: FloatArray) -> Array:
+        """The function, from the sums and the `weight_of` each, both of shape (term, value)."""
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            means = sums / weights
+            match self.name:
+                case "mean" | "weighted-mean":
+                    value = means[0]
+                case "variance":
+                    value = np.maximum(means[1] - means[0] ** 2, 0)
+                case "geometric-mean":
+                    value = np.exp(means[0])
+                case "majority-vote" if self.yes_or_no:
+                    value = (1 + np.sign(np.rint(sums[0]) - weights[0] / 2)) / 2
+                case "majority-vote":
+                    value = np.sign(np.rint(sums[0]))
+                case "histogram":
+                    value = np.maximum(sums[0], 0)
+                case _:
+                    value = sums[0]
+        return np.asarray(value)
+
+    def error(self, sums: Array, errors: FloatArray, weights: FloatArray) -> FloatArray:
+        """The result's RMS error, if the sums have Gaussian errors of these sizes."""
+        nodes, shares = np.polynomial.hermite_e.hermegauss(9)  # type: ignore[no-untyped-call, unused-ignore]
+        result, variance = self.result(sums, weights), np.zeros(sums.shape[1])
+        for term in np.eye(len(sums)):
+            for node, share in zip(nodes, shares / shares.sum(), strict=True):
+                moved = self.result(sums + node * term[:, None] * errors, weights)
+                variance += share * power_of(moved - result)
+        return np.sqrt(variance)
+
+
+def _checked_weights(weights: Any, devices: int) -> tuple[float, ...]:
+    try:
+        given = np.asarray(weights, float)
+    except (TypeError, ValueError):
+        given = np.empty(0)
+    if given.shape != (devices,) or not (
+        np.isfinite(given).all() and given.min() >= 0 < given.max()
+    ):
+        raise InputError(
+            f"weights must be {devices} numbers, one per device, none negative and not all 0"
+        )
+    return tuple((given / given.max()).tolist())
+
+
+def _checked_edges(data: Array, bins: Any, span: Any) -> tuple[float, ...]:
+    try:
+        if isinstance(bins, str) or np.max(np.size(bins) if np.ndim(bins) else bins) > _MOST_BINS:
+            raise ValueError(f"give a number of bins up to {_MOST_BINS}, or their edges")
+        edges = np.histogram_bin_edges(data.astype(float), bins, span)
+        if len(edges) < 2 or not np.isfinite(edges).all():
+            raise ValueError("give at least two finite edges")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the histogram's bins or range will not do: {error}") from None
+    return tuple(edges.tolist())

@@ -1,0 +1,75 @@
+id: oac_access_point
+label: OAC Access Point
+category: '[Over-the-Air Computation]'
+flags: [python]
+
+parameters:
+- id: node
+  label: Name
+  dtype: string
+  default: ap
+- id: controller
+  label: Controller
+  dtype: string
+  default: 127.0.0.1:5570
+- id: keys
+  label: Key file
+  dtype: file_open
+  default: ''
+  hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: 1
+- id: source
+  label: Source block ID
+  dtype: name
+  default: source
+- id: sink
+  label: Sink block ID
+  dtype: name
+  default: sink
+- id: once
+  label: End after one run
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+- id: async_msgs
+  domain: message
+
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+
+asserts:
+- ${ 0 < len(node) <= 64 }
+- ${ 1 <= antennas <= 64 }
+
+templates:
+  imports: import oac_sdr.grc
+  make: |-
+    oac_sdr.grc.Node(
+        ${node}, lambda: (self.${source}, self.${sink}), ${controller}, ${keys},
+        antennas=${antennas}, once=${once})
+
+documentation: |-
+  Sends the pilots, answers calibrations, and combines what the devices send at once.
+
+  It joins the controller at HOST:PORT under its name in the testbed; "local" is an OAC Controller
+  in this flowgraph. An address beyond loopback needs a file from oac keys.
+
+  Connect a USRP or a simulated source and sink, and the sink's async_msgs, and enter those
+  blocks' IDs: the node tunes them and sets their time as the testbed says. A USRP Sink needs the
+  TSB tag name packet_len.
+
+file_format: 1

@@ -1,0 +1,68 @@
+id: oac_device
+label: OAC Device
+category: '[Over-the-Air Computation]'
+flags: [python]
+
+parameters:
+- id: node
+  label: Name
+  dtype: string
+  default: device0
+- id: controller
+  label: Controller
+  dtype: string
+  default: 127.0.0.1:5570
+- id: keys
+  label: Key file
+  dtype: file_open
+  default: ''
+  hide: part
+- id: source
+  label: Source block ID
+  dtype: name
+  default: source
+- id: sink
+  label: Sink block ID
+  dtype: name
+  default: sink
+- id: once
+  label: End after one run
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+- id: async_msgs
+  domain: message
+
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ 0 < len(node) <= 64 }
+
+templates:
+  imports: import oac_sdr.grc
+  make: |-
+    oac_sdr.grc.Node(
+        ${node}, lambda: (self.${source}, self.${sink}), ${controller}, ${keys},
+        once=${once})
+
+documentation: |-
+  Calibrates, estimates its own uplink from the downlink pilot, and precodes its data.
+
+  It joins the controller at HOST:PORT under its name in the testbed; "local" is an OAC Controller
+  in this flowgraph. An address beyond loopback needs a file from oac keys.
+
+  Connect a USRP or a simulated source and sink, and the sink's async_msgs, and enter those
+  blocks' IDs: the node tunes them and sets their time as the testbed says. A USRP Sink needs the
+  TSB tag name packet_len.
+
+file_format: 1

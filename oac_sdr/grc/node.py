@@ -1,0 +1,52 @@
+"""A device or an access point in a flowgraph of your own."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from oac_sdr.blocks.node import NodeBlock, finish
+from oac_sdr.control.agent import Host, serve_runs
+from oac_sdr.grc.address import address_from
+from oac_sdr.radio.opening import Wiring
+from oac_sdr.theory.catalog import Catalog
+
+log = logging.getLogger(__name__)
+
+
+class Node(NodeBlock):
+    """The product's own node block, with an agent that joins a controller once the flowgraph runs.
+
+    The agent tunes the radio and sets its time, so `radio` returns the source and the sink. It is a
+    function because Companion may construct those after this block.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        radio: Callable[[], tuple[Any, Any]],
+        controller: str,
+        keys: str = "",
+        antennas: int = 1,
+        once: bool = False,
+    ) -> None:
+        super().__init__(antennas)
+        address, stopped = address_from(controller, keys), threading.Event()
+
+        def serve() -> None:
+            source, sink = radio()
+            host = Host(
+                name, address, Catalog(), wiring=Wiring(source, self, sink), stopped=stopped
+            )
+            if reason := serve_runs(host, once):
+                log.error("%s: %s", name, reason)
+            finish(source)
+            self.end_bursts()
+
+        agent = threading.Thread(target=serve, name=f"agent {name}", daemon=True)
+
+        def stop() -> None:
+            stopped.set()
+            agent.join(3)
+
+        self.when_running(agent.start, stop)

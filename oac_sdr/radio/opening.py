@@ -1,0 +1,79 @@
+"""From a node's set-up to its running flowgraph: the one place that tells the radios apart."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from oac_sdr import sockets
+from oac_sdr.blocks.node import NodeBlock
+from oac_sdr.errors import RunError
+from oac_sdr.node.program import Program
+from oac_sdr.node.schedule import Setup
+from oac_sdr.radio.airlink import AirLink
+from oac_sdr.radio.flowgraph import NodeFlowgraph, Station
+from oac_sdr.radio.interface import Radio
+from oac_sdr.radio.simulated import SimulatedRadio, SimulatedSink, SimulatedSource
+from oac_sdr.radio.virtual.build import prepare_uhd
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The blocks of a flowgraph that a user has drawn, and that is running."""
+
+    source: Any
+    block: NodeBlock
+    sink: Any
+
+
+@dataclass(frozen=True)
+class AirAccess:
+    """How a radio that is not real finds its air."""
+
+    connect: Callable[[], sockets.Socket]
+    ticket: str
+    virtual_socket: str
+
+
+def open_station(
+    setup: Setup,
+    program: Program,
+    air: AirAccess,
+    notify: Callable[[], None],
+    wiring: Wiring | None = None,
+) -> Station:
+    if wiring is None:
+        return NodeFlowgraph(setup, program, _open_radio(setup, air), notify)
+    return Station(setup, program, _adopt_radio(setup, air, wiring), notify, wiring.block)
+
+
+def _open_radio(setup: Setup, air: AirAccess) -> Radio:
+    if not setup.radio.is_usrp:
+        return _simulated(
+            setup, air, SimulatedSource(setup.antennas), SimulatedSink(setup.antennas)
+        )
+    if setup.radio.is_virtual:
+        prepare_uhd()
+    from oac_sdr.radio.usrp import open_usrp  # UHD loads its plug-ins and starts threads on import
+
+    return open_usrp(setup, air.virtual_socket)
+
+
+def _adopt_radio(setup: Setup, air: AirAccess, wiring: Wiring) -> Radio:
+    if wiring.block.antennas != setup.antennas:
+        raise RunError(
+            f"the testbed has {setup.antennas} antennas here, and the flowgraph "
+            f"{wiring.block.antennas}; make them agree"
+        )
+    if isinstance(wiring.source, SimulatedSource) == setup.radio.is_usrp:
+        kind = "USRP" if setup.radio.is_usrp else "simulated radio"
+        raise RunError(f"the testbed has a {kind} here; give the flowgraph that source and sink")
+    if not setup.radio.is_usrp:
+        return _simulated(setup, air, wiring.source, wiring.sink)
+    from oac_sdr.radio.usrp import adopt_usrp
+
+    return adopt_usrp(setup, wiring.source, wiring.sink)
+
+
+def _simulated(setup: Setup, air: AirAccess, source: SimulatedSource, sink: SimulatedSink) -> Radio:
+    link = AirLink(air.connect(), air.connect(), setup.node, air.ticket, setup.radio)
+    return SimulatedRadio(link, source, sink)

@@ -1,0 +1,38 @@
+"""The USRP flowgraphs on virtual radios. test_flowgraphs.py runs this in a network namespace."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+from oac_sdr.radio.virtual.build import module_folder
+from oac_sdr.radio.virtual.namespace import only_loopback
+from tests.grc.compiling import compile_flowgraph
+from tests.support import processes, wait_until
+
+
+def test_the_pair_joins_a_controller():
+    assert only_loopback()
+    nodes = {
+        -1: compile_flowgraph("access_point_usrp.grc"),
+        0: compile_flowgraph("device_usrp.grc"),
+    }
+    env, graphs = os.environ | {"UHD_MODULE_PATH": str(module_folder())}, []
+    with processes() as start:
+        flags = ("--testbed", "virtual-usrp", "--devices", 1, "--set", "link.survey_frames=8")
+        run = start("run", *flags, "--rounds", 20, "--listen", "ipc://c", "--json")
+        wait_until(Path("c-air").exists)
+        try:
+            for serial, command in nodes.items():
+                args = f"type=oac_virtual,socket=c-air,serial={serial}"
+                graphs.append(
+                    subprocess.Popen([*command, "--args", args, "--controller", "ipc://c"], env=env)
+                )
+            output, errors = run.communicate(timeout=200)
+        finally:
+            for graph in graphs:
+                graph.kill()
+                graph.wait()
+    assert run.returncode == 0, errors
+    figures = json.loads(output)
+    assert figures["rounds_ok"] >= 10 and figures["mse"] < 2 * figures["mse_theory"]
