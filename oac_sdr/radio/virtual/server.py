@@ -60,13 +60,15 @@ class Server:
             elapsed_s, last = time.monotonic() - last, time.monotonic()
             if self._speed < 1:
                 elapsed_s = min(elapsed_s, wait_s + _STALL_S)
-            # What is waiting came at an unknown time since the last look, and gets the benefit.
+            # If this process was held up, the hosts are not blamed: what is waiting came before.
+            self._tick(min(elapsed_s, wait_s) * speed * self._rate_hz)
             for each in readable:
                 if each is self._listener:
                     self._accept()
                 elif isinstance(each, socket.socket):
                     self._read(each)
-            self._tick(elapsed_s * speed * self._rate_hz)
+            if elapsed_s > wait_s:
+                self._tick((elapsed_s - wait_s) * speed * self._rate_hz)
             if self._true_tick - self._aired_tick >= _STEP_S * self._rate_hz:
                 self._air()
             self._flush()

@@ -27,6 +27,8 @@ class Transmitter:
         self.events: deque[Packet] = deque(maxlen=1000)
         #: The stretches of positions in which the receiver is switched away.
         self.busy: deque[tuple[int, int]] = deque(maxlen=64)
+        #: When each recent burst arrived, as a position, and the time that it was meant for.
+        self.arrivals: deque[tuple[int, int]] = deque(maxlen=4000)
         #: Faults to show at the next burst.
         self.make_late = self.starve = False
         self._free_at = self._burst_start = 0
@@ -41,6 +43,7 @@ class Transmitter:
         """Queue a packet that arrives from the host at this position."""
         if packet.length and not self._host_in_burst:
             self._on_burst()
+            self.arrivals.append((position, packet.tick))
         self._host_in_burst = not packet.flags & packets.END
         if self.starve and packet.samples is not None:
             self.starve, half = False, packet.samples[:, : packet.length // 2]

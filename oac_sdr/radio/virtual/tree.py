@@ -61,6 +61,11 @@ class Tree:
                 return str(self._properties[path].get())
             case ["set", path, text] if setter := self._properties[path].set:
                 setter(text)
+            case ["leads"]:  # by how many ticks each recent burst was in time
+                usrp = self._usrp
+                return " ".join(
+                    str(due - usrp.offset - at) for at, due in usrp.transmitter.arrivals
+                )
             case ["open", way, channels]:
                 self._usrp.open_stream(way, int(channels))
             case ["stream", mode, rest]:

@@ -1,0 +1,45 @@
+import dataclasses
+import json
+import platform
+import re
+from pathlib import Path
+
+import click
+
+from benchmarks import kernels, loop, usrp
+from oac_sdr.cli.common import columns
+from oac_sdr.study.workers import local_cores
+
+BENCHMARKS = {
+    "air": kernels.air,
+    "loop": loop.closed_loop,
+    "devices": loop.growth_in_devices,
+    "data": loop.growth_in_data,
+    "turnaround": usrp.turnaround,
+    "realtime": usrp.real_time,
+    "montecarlo": kernels.monte_carlo,
+    "help": kernels.start_up,
+    "memory": loop.long_run,
+}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def main(names: tuple[str, ...], as_json: bool) -> None:
+    """Run the named benchmarks, or all of them. Leave the machine alone meanwhile."""
+    rows = []
+    for name in names or BENCHMARKS:
+        click.echo(f"measuring {name}", err=True)
+        rows += BENCHMARKS[name]()
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    machine = f"{model[1] if model else platform.machine()}, {local_cores()} cores"
+    if as_json:
+        listed = [dataclasses.asdict(row) | {"ratio": row.ratio, "met": row.met} for row in rows]
+        click.echo(json.dumps({"machine": machine, "rows": listed}))
+    else:
+        heading = ("what", "measured", "baseline", "ratio", "target", "met")
+        click.echo(f"{machine}\n{columns([heading, *(row.cells() for row in rows)])}")
+
+
+main(prog_name="tools/benchmark")
