@@ -11,6 +11,8 @@ from oac_sdr.arrays import ComplexArray, FloatArray, IntArray, phasor
 from oac_sdr.config.testbed import Testbed
 
 _KNOT_TICKS = 64
+_LINE = np.array([np.ones(_KNOT_TICKS), np.arange(_KNOT_TICKS) / _KNOT_TICKS], np.float32)
+_PIECE_SAMPLES = 12_000  # larger arrays cost more in page faults than they save in calls
 _START_SPREAD_S = 100
 
 
@@ -48,15 +50,19 @@ class Clocks:
         steady: FloatArray = (local_ticks - self._origins[nodes]) / (1 + self._offsets[nodes])
         return steady - self._wandered(nodes, np.minimum(steady, horizon))
 
-    def carrier(self, nodes: IntArray, true_ticks: FloatArray, length: int) -> ComplexArray:
-        """e^{jθ} for `length` samples from each node's start time, shape (node, sample)."""
+    def turn(
+        self, samples: ComplexArray, nodes: IntArray, true_ticks: FloatArray, sign: int
+    ) -> None:
+        """Multiply rows by e^{±jθ} in place, each from its node's start time. One node serves all."""
+        length = samples.shape[1]
         knots = true_ticks[:, None] + np.arange(0, length + _KNOT_TICKS, _KNOT_TICKS)
-        phase = self._rad_per_tick * self.error_ticks(nodes[:, None], knots)
-        start = (phase[:, :-1] % (2 * np.pi)).astype(np.float32)
-        slope = ((phase[:, 1:] - phase[:, :-1]) / _KNOT_TICKS).astype(np.float32)
-        angle = slope[..., None] * np.arange(_KNOT_TICKS, dtype=np.float32)
-        angle += start[..., None]
-        return phasor(angle.reshape(len(nodes), -1))[:, :length]
+        phase = sign * self._rad_per_tick * self.error_ticks(nodes[:, None], knots)
+        lines = np.stack([phase[:, :-1] % (2 * np.pi), phase[:, 1:] - phase[:, :-1]], axis=-1)
+        step = max(_PIECE_SAMPLES // length, 1)
+        for first in range(0, len(nodes), step):
+            angles = lines[first : first + step].astype(np.float32).reshape(-1, 2) @ _LINE
+            rows = samples if len(nodes) == 1 else samples[first : first + step]
+            rows *= phasor(angles).reshape(-1, lines.shape[1] * _KNOT_TICKS)[:, :length]
 
     def forget(self, true_tick: float) -> None:
         """Free what lies before this time."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, amplitude_of, complex_normal, phasor
+from oac_sdr.arrays import ComplexArray, amplitude_of, complex_normal, peak_of, phasor
 from oac_sdr.config.testbed import Testbed
 from oac_sdr.seeds import stream
 
@@ -62,7 +62,7 @@ class FrontEnd:
 
     def _convert(self, samples: ComplexArray) -> ComplexArray:
         parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-        if self._clips and np.abs(parts).max() > 1:
+        if self._clips and peak_of(parts) > 1:
             self.clipped_samples += int((np.abs(parts) > 1).reshape(-1, 2).any(axis=1).sum())
             parts = parts.clip(-1, 1)
         if self._steps:

@@ -16,7 +16,7 @@ import numpy as np
 from oac_sdr.air.clocks import Clocks
 from oac_sdr.air.fading import Fading
 from oac_sdr.air.frontend import FrontEnd, path_amplitude
-from oac_sdr.air.propagation import RINGING, array_to_many, many_to_array
+from oac_sdr.air.propagation import RINGING, array_to_many, link_filters, many_to_array
 from oac_sdr.arrays import ComplexArray, FloatArray, IntArray, phasor
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.seeds import stream
@@ -92,6 +92,16 @@ class Medium:
 
     def receive(self, windows: Sequence[Window]) -> list[ComplexArray]:
         """The samples of each window, shape (antenna, sample). One window per node."""
+        if self._fresh or self._uplink or (self._downlink and not self._downlink_is_carried()):
+            self._carry(windows)
+        return [self._cut(window) for window in windows]
+
+    def _downlink_is_carried(self) -> bool:
+        """For radios that listen all the time, there is mostly nothing to do."""
+        listeners = len(self.front_ends) - (self._coupling is None)
+        return len(self._downlink[-1].carried_to) == listeners
+
+    def _carry(self, windows: Sequence[Window]) -> None:
         self._place_fresh_bursts()
         nodes, ticks, lengths = np.array(windows).T
         starts = self.clocks.to_true(nodes, ticks)
@@ -102,9 +112,7 @@ class Medium:
         if not devices.all():
             self._carry_uplink(starts[~devices][0], ends[~devices][0])
             self._carry_own(starts[~devices][0], ends[~devices][0])
-        heard = [self._cut(window) for window in windows]
         self.forget(starts.min())
-        return heard
 
     def _place_fresh_bursts(self) -> None:
         if not self._fresh:
@@ -132,17 +140,21 @@ class Medium:
     def _superpose(self, bursts: list[_Emission]) -> _Arrival:
         nodes = np.array([burst.node for burst in bursts])
         sent_at = np.array([burst.true_start for burst in bursts])
-        sent = np.zeros((len(bursts), max(b.samples.shape[1] for b in bursts)), np.complex64)
-        for row, burst in zip(sent, bursts, strict=True):
-            row[: burst.samples.shape[1]] = burst.samples[0]
-        sent *= self.clocks.carrier(nodes, sent_at, sent.shape[1])
-
         arrive = sent_at + self._tx_delays[nodes] + self._rx_delays[ACCESS_POINT]
         local = self.clocks.to_local(_AP, arrive)
-        first = int(np.floor(local.min())) - RINGING
-        heard = many_to_array(sent, self._taps(local[0] + sent.shape[1] / 2, nodes), local - first)
-        began = arrive[:1] - (local[0] - first)
-        return _Arrival(first, heard * self.clocks.carrier(_AP, began, heard.shape[1]).conj())
+        first = int(local.min() // 1)
+        # Whole samples of delay place a burst in its row, and its filter does the rest.
+        places, fractions = np.divmod(local - first, 1)
+        ends = [int(place) + b.samples.shape[1] for place, b in zip(places, bursts, strict=True)]
+        sent = np.zeros((len(bursts), max(ends)), np.complex64)
+        for row, burst, end in zip(sent, bursts, ends, strict=True):
+            row[end - burst.samples.shape[1] : end] = burst.samples[0]
+        self.clocks.turn(sent, nodes, sent_at - places, +1)
+        heard = many_to_array(
+            sent, link_filters(self._taps(first + sent.shape[1] / 2, nodes), fractions)
+        )
+        self.clocks.turn(heard, _AP, arrive[:1] - (local[0] - first) - RINGING, -1)
+        return _Arrival(first - RINGING, heard)
 
     def _carry_own(self, start: float, end: float) -> None:
         """The access point's antennas hear each other. They share a clock, so nothing turns."""
@@ -167,13 +179,13 @@ class Medium:
                 self._broadcast(burst, np.array(listeners))
 
     def _broadcast(self, burst: _Emission, nodes: IntArray) -> None:
-        length = burst.samples.shape[1]
-        sent = burst.samples * self.clocks.carrier(_AP, np.array([burst.true_start]), length)
+        sent = burst.samples.copy()
+        self.clocks.turn(sent, _AP, np.array([burst.true_start]), +1)
         arrive = burst.true_start + self._tx_delays[ACCESS_POINT] + self._rx_delays[nodes]
-        local = self.clocks.to_local(nodes, arrive)
-        first = np.floor(local) - RINGING
-        heard = array_to_many(sent, self._taps(burst.start_tick + length / 2, nodes), local - first)
-        heard = heard * self.clocks.carrier(nodes, arrive - (local - first), heard.shape[1]).conj()
+        whole, fractions = np.divmod(self.clocks.to_local(nodes, arrive), 1)
+        taps = self._taps(burst.start_tick + sent.shape[1] / 2, nodes)
+        heard, first = array_to_many(sent, link_filters(taps, fractions)), whole - RINGING
+        self.clocks.turn(heard, nodes, arrive - fractions - RINGING, -1)
         for node, tick, row in zip(nodes.tolist(), first.tolist(), heard, strict=True):
             self._arrivals[node].append(_Arrival(int(tick), row[None]))
 

@@ -25,6 +25,12 @@ class WindowCutter:
         self._window, self._filled = window, 0
         self._samples = np.empty((self._antennas, window.length), np.complex64)
 
+    def missing(self) -> int | None:
+        """How many more samples of an unbroken stream complete the window, if there is one."""
+        if self._window is None or self.tick is None:
+            return None
+        return self._window.start_tick + self._window.length - self.tick
+
     def anchor(self, tick: int) -> None:
         """The next sample has this time. A gap is never padded, so this is the only sign of one."""
         self.tick = self._anchor_tick = tick

@@ -1,6 +1,7 @@
 """The blocks that run a device or the access point between a radio's source and its sink."""
 
 import queue
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -20,6 +21,9 @@ _WAKE = pmt.intern("wake")
 #: A `work` call that waits keeps the flowgraph from stopping, so no wait is longer than this.
 _WAIT_S = 0.5
 
+_MOST_GATHERED = 4000  # under half of a buffer
+_HANDOVER_S = 0.001
+
 
 class ProtocolSink(SampleBlock):
     """Cuts the program's windows out of a stream with `rx_time` tags, and runs it on them."""
@@ -36,6 +40,7 @@ class ProtocolSink(SampleBlock):
         if session := self.session:
             with session.guard():
                 session.begin_plans()
+            self._sleep_until_needed(session)
 
     def on_event(self, message: Any) -> None:
         if session := self.session:
@@ -56,7 +61,14 @@ class ProtocolSink(SampleBlock):
                         session.void_calibration()
                     session.cutter.anchor(tick)
                 session.cutter.feed([channel[done:] for channel in inputs])
+            self._sleep_until_needed(session)
         return count
+
+    def _sleep_until_needed(self, session: NodeSession) -> None:
+        """Have the scheduler gather packets up to the window's end, without entering Python."""
+        if session.continuous:
+            missing = session.cutter.missing() or _MOST_GATHERED
+            self.gateway.set_output_multiple(min(max(missing, 1), _MOST_GATHERED))
 
     def _has_freq_tag(self, at: int) -> bool:
         return bool(self.gateway.get_tags_in_window(0, at, at + 1, tags.RX_FREQ))
@@ -68,6 +80,7 @@ class BurstSource(SampleBlock):
     def __init__(self, antennas: int) -> None:
         super().__init__("oac_bursts", 0, antennas)
         self.rate_hz = 1
+        self.taken = threading.Event()
         #: None only ends a wait.
         self.bursts: queue.SimpleQueue[Burst | None] = queue.SimpleQueue()
         self._left: ComplexArray = np.empty((antennas, 0), np.complex64)
@@ -86,7 +99,14 @@ class BurstSource(SampleBlock):
             block.add_item_tag(0, at, tags.TX_TIME, tags.time_tag(burst.start_tick, self.rate_hz))
             block.add_item_tag(0, at, tags.LENGTH, pmt.from_long(burst.samples.shape[1]))
         count, self._left = pour(self._left, outputs)
+        self.taken.set()
         return count
+
+    def send_at_once(self, burst: Burst) -> None:
+        """Wait until the burst is taken, or it would wait for the caller to free the GIL."""
+        self.taken.clear()
+        self.bursts.put(burst)
+        self.taken.wait(_HANDOVER_S)
 
 
 def pour(samples: Array, outputs: Sequence[Array]) -> tuple[int, Array]:
@@ -131,7 +151,9 @@ class NodeBlock(gr.hier_block2):
 
     def load(self, session: NodeSession) -> None:
         self._bursts.rate_hz = session.rate_hz
-        session.transmit = self._bursts.bursts.put
+        session.transmit = (
+            self._bursts.send_at_once if session.continuous else self._bursts.bursts.put
+        )
         self._protocol.session = session
 
     def unload(self) -> None:

@@ -31,6 +31,7 @@ class RadioSide(Protocol):
     """The part of `radio.interface.Radio` that a session uses."""
 
     padding_ticks: int
+    continuous: bool
 
     def announce(self, window: Listen, bursts: int) -> None: ...
 
@@ -44,6 +45,7 @@ class NodeSession:
         self, program: Program, setup: Setup, radio: RadioSide, notify: Callable[[], None]
     ) -> None:
         self.rate_hz = round(setup.radio.sample_rate_hz)
+        self.continuous = radio.continuous
         self.cutter = WindowCutter(setup.antennas, self._deliver)
         self.plans: deque[Plan] = deque()
         self.recording: deque[Piece] = deque()

@@ -64,7 +64,7 @@ class WienerPhaseNoise(SampleBlock):
 
 
 class MultipleAccessChannel(SampleBlock):
-    """K devices in and M antennas out, through a testbed's air, delayed by 16 samples more."""
+    """K devices in and M antennas out, through a testbed's air, delayed by 15 samples more."""
 
     def __init__(
         self, devices: int, antennas: int = 1, testbed: str = "lab", seed: int = 0

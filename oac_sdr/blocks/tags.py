@@ -1,6 +1,7 @@
 """gr-uhd's tags and events, which the simulated radio speaks too."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import pmt
@@ -50,11 +51,14 @@ def tick_of(tag_value: Any, rate_hz: int) -> int:
 
 def event_message(code: str, tick: int, channel: int, rate_hz: int) -> Any:
     seconds, fraction = split_time(tick, rate_hz)
+    time = pmt.cons(pmt.from_long(seconds), pmt.from_double(fraction))
+    return pmt.cons(_EVENT, pmt.dict_add(_event_fields(code, channel), _TIME, time))
+
+
+@cache
+def _event_fields(code: str, channel: int) -> Any:
     fields = pmt.dict_add(pmt.make_dict(), _CODE, pmt.list1(pmt.intern(code)))
-    fields = pmt.dict_add(
-        fields, _TIME, pmt.cons(pmt.from_long(seconds), pmt.from_double(fraction))
-    )
-    return pmt.cons(_EVENT, pmt.dict_add(fields, _CHANNEL, pmt.from_uint64(channel)))
+    return pmt.dict_add(fields, _CHANNEL, pmt.from_uint64(channel))
 
 
 def read_event(message: Any, rate_hz: int) -> Event:

@@ -101,8 +101,8 @@ class Downlink:
         tick = layout.pilot_tick(frame, at_tail)
         if not self.locked or self._already_searched(self._timebase.local(tick)):
             raise FrameError(Fault.NOT_LOCKED)
-        grid = yield from self._timebase.receive(tick, layout.frame.pilot_symbols, frame)
         sent = sequences.pilot(layout.frame, frame, at_tail) * amplitude
+        grid = yield from self._timebase.receive(tick, layout.frame.pilot_symbols, frame)
         estimate = estimate_channel(grid, sent)
         snr = estimate.gain / (estimate.noise_power * len(sent) or 1e-30)
         self.snr += (snr - self.snr) / _SNR_PILOTS

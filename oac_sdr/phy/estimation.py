@@ -1,6 +1,8 @@
 """Channel estimates from pilots, and their smoothing in the delay domain."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +16,7 @@ class Estimate:
     response: ComplexArray
     noise_power: float
 
-    @property
+    @cached_property
     def gain(self) -> float:
         """The mean power of the response, without the noise's share."""
         return max(mean_power(self.response) - self.noise_power, 0.0)
@@ -26,13 +28,13 @@ class Estimate:
 
     @property
     def detection_gain(self) -> float:
-        return float(10 * self.noise_power / np.sqrt(self.response.size))
+        return 10 * self.noise_power / math.sqrt(self.response.size)
 
 
 def estimate_channel(received: ComplexArray, sent: ComplexArray) -> Estimate:
     """Average a grid over its symbols. How much they differ gives the noise."""
     each = received / sent
-    response = each.mean(axis=0)
+    response = np.add.reduce(each) / len(each)
     return Estimate(response, mean_power(each - response) / (len(each) - 1))
 
 

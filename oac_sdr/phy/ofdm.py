@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from oac_sdr.arrays import ComplexArray, phasor
 from oac_sdr.config.testbed import Frame
@@ -17,31 +16,29 @@ class Ofdm:
     def __init__(self, frame: Frame) -> None:
         self.subcarriers = frame.subcarriers
         self.symbol_ticks = frame.fft_size + frame.cyclic_prefix
-        self._size, self._prefix = frame.fft_size, frame.cyclic_prefix
         half = frame.subcarriers // 2
-        self._bins = np.r_[-half:0, 1 : half + 1]
         #: The frequency of each subcarrier, in cycles per sample.
-        self.freq = self._bins / frame.fft_size
-        self._gain = np.float32(frame.fft_size / np.sqrt(frame.subcarriers))
-        # The FFT starts in the middle of the prefix, so a burst may be early or late by half of it.
-        self._skip = frame.cyclic_prefix // 2
-        self._undo = self.delay(self._skip - frame.cyclic_prefix) / self._gain
+        self.freq = np.r_[-half:0, 1 : half + 1] / frame.fft_size
+        # At these sizes, one matrix product beats an FFT with its packing and its prefix.
+        times = np.arange(-frame.cyclic_prefix, frame.fft_size)
+        tones = np.exp(2j * np.pi * self.freq[:, None] * times) / frame.subcarriers**0.5
+        # The window starts halfway into the prefix, so a burst may be half of it early or late.
+        skip = frame.cyclic_prefix // 2
+        window = np.zeros(len(times))
+        window[skip : skip + frame.fft_size] = frame.subcarriers / frame.fft_size
+        self._tones = tones.astype(np.complex64)
+        self._matched = np.ascontiguousarray((tones.conj() * window).T, np.complex64)
 
     def delay(self, ticks: ArrayLike) -> ComplexArray:
         """The frequency response of a delay, shape (..., subcarrier)."""
         return phasor(-2 * np.pi * np.asarray(ticks)[..., None] * self.freq)
 
     def modulate(self, grid: ComplexArray) -> ComplexArray:
-        spectrum = np.zeros((*grid.shape[:-1], self._size), np.complex64)
-        spectrum[..., self._bins] = grid * self._gain
-        symbols = fft.ifft(spectrum, overwrite_x=True)
-        with_prefix: ComplexArray = np.concatenate(
-            [symbols[..., -self._prefix :], symbols], axis=-1
+        symbols: ComplexArray = (
+            np.asarray(grid, np.complex64).reshape(-1, self.subcarriers) @ self._tones
         )
-        return with_prefix.reshape(*grid.shape[:-2], -1)
+        return symbols.reshape(*grid.shape[:-2], -1)
 
     def demodulate(self, samples: ComplexArray) -> ComplexArray:
-        symbols = samples.reshape(*samples.shape[:-1], -1, self.symbol_ticks)
-        spectrum = fft.fft(symbols[..., self._skip : self._skip + self._size])
-        grid: ComplexArray = spectrum[..., self._bins] * self._undo
-        return grid
+        grid: ComplexArray = samples.reshape(-1, self.symbol_ticks) @ self._matched
+        return grid.reshape(*samples.shape[:-1], -1, self.subcarriers)

@@ -18,14 +18,16 @@ class Payload:
 
     def __init__(self, layout: Layout) -> None:
         frame = layout.frame
+        self._columns = np.arange(frame.subcarriers)
         self._scrambler = unit_symbols("scrambler", frame.data_symbols, frame.subcarriers)
 
     def place(self, values: ComplexArray, round_number: int) -> ComplexArray:
         grid = values.reshape(self._scrambler.shape) * self._scrambler
-        return np.roll(grid, self._shift(round_number), axis=1)
+        return grid[:, self._columns - self._shift(round_number)]
 
     def extract(self, grid: ComplexArray, round_number: int) -> ComplexArray:
-        return (np.roll(grid, -self._shift(round_number), axis=1) * self._scrambler.conj()).ravel()
+        shifted = (self._columns + self._shift(round_number)) % len(self._columns)
+        return (grid[:, shifted] * self._scrambler.conj()).ravel()
 
     def _shift(self, round_number: int) -> int:
         # Multiples of the golden ratio visit every shift, even if only each n-th round is counted.

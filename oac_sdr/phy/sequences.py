@@ -5,6 +5,7 @@ nodes on different hosts, and a replay years later, must all get the same symbol
 """
 
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ def unit_symbols(label: str, symbols: int, subcarriers: int) -> ComplexArray:
     return _PHASES[np.frombuffer(digest, np.uint8)].reshape(symbols, subcarriers)
 
 
+@lru_cache(maxsize=8)
 def pilot(frame: Frame, number: int, at_tail: bool = False) -> ComplexArray:
     """The pilot of one frame. It differs in every frame, so a node with the wrong time knows."""
     return unit_symbols(

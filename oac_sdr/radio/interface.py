@@ -13,6 +13,8 @@ class Radio(Protocol):
     freq_hz: float
     #: Zeros to send before and after each burst.
     padding_ticks: int
+    #: Whether the source streams all the time, and not just the announced windows.
+    continuous: bool
 
     def announce(self, window: Listen, bursts: int) -> None:
         """The node listens to this window next, after this many bursts in all."""

@@ -98,6 +98,7 @@ class SimulatedRadio:
     """Radios on a simulated PPS have counted the same time from the start, and never fail."""
 
     padding_ticks = 0
+    continuous = False
 
     def __init__(self, link: AirLink, source: SimulatedSource, sink: SimulatedSink) -> None:
         self._link, self.source, self.sink = link, source, sink

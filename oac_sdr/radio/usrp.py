@@ -55,6 +55,7 @@ def _stop_stream(source: Any) -> None:
 class UsrpRadio:
     #: The transmit chain needs time to settle, and its filters hold back the burst's tail.
     padding_ticks = 64
+    continuous = True
 
     def __init__(self, source: Any, sink: Any, radio: Radio, antennas: int) -> None:
         self.source, self.sink = source, sink

@@ -7,7 +7,6 @@ is the price of its power. Below, everything is in terms of x = |u|²/(μσ²).
 """
 
 import numpy as np
-from scipy import optimize
 
 from oac_sdr.arrays import FloatArray
 from oac_sdr.theory.scheme import AnalysedDesign, Response, Statistics
@@ -34,6 +33,8 @@ def regularized_inversion(statistics: Statistics) -> AnalysedDesign | None:
 
 
 def _search(statistics: Statistics) -> AnalysedDesign:
+    from scipy import optimize  # slow to import, and most runs never get here
+
     log_prices = np.zeros(statistics.devices)
 
     def design_at(log_noise: float) -> AnalysedDesign:

@@ -4,7 +4,7 @@ import pytest
 from oac_sdr.air.clocks import Clocks
 from oac_sdr.air.lockstep import LockStep
 from oac_sdr.air.medium import Medium, Window
-from oac_sdr.air.propagation import array_to_many, many_to_array
+from oac_sdr.air.propagation import RINGING, array_to_many, link_filters, many_to_array
 from oac_sdr.arrays import complex_normal
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.phy import sequences
@@ -15,14 +15,14 @@ from tests.support import settings_for
 
 def test_propagation_equals_a_naive_convolution():
     rng = np.random.default_rng(0)
-    bursts, taps = complex_normal(rng, (3, 200)), complex_normal(rng, (3, 2, 4))
-    delays = np.array([16, 20, 31])
-    up, down = many_to_array(bursts, taps, delays), array_to_many(bursts[:2], taps, delays)
+    bursts, taps = complex_normal(rng, (3, 2000)), complex_normal(rng, (3, 2, 4))
+    filters = link_filters(taps, np.array([0, 1, 0]))
+    up, down = many_to_array(bursts, filters), array_to_many(bursts[:2], filters)
     naive_up, naive_down = np.zeros_like(up), np.zeros_like(down)
-    for k, delay in enumerate(delays):
+    for k, delay in enumerate([RINGING, RINGING + 1, RINGING]):
         for m in range(2):
-            naive_up[m, delay : delay + 203] += np.convolve(bursts[k], taps[k, m])
-            naive_down[k, delay : delay + 203] += np.convolve(bursts[m], taps[k, m])
+            naive_up[m, delay : delay + 2003] += np.convolve(bursts[k], taps[k, m])
+            naive_down[k, delay : delay + 2003] += np.convolve(bursts[m], taps[k, m])
     np.testing.assert_allclose(up, naive_up, atol=3e-4)
     np.testing.assert_allclose(down, naive_down, atol=3e-4)
 
@@ -30,9 +30,11 @@ def test_propagation_equals_a_naive_convolution():
 def test_a_fractional_delay_shifts_a_tone_by_that_much():
     time = np.arange(400)
     tone = np.exp(2j * np.pi * 0.37 * time).astype(np.complex64)
-    heard = many_to_array(tone[None], np.ones((1, 1, 1), np.complex64), np.array([20.3]))[0]
+    heard = many_to_array(
+        tone[None], link_filters(np.ones((1, 1, 1), np.complex64), np.array([0.3]))
+    )[0]
     np.testing.assert_allclose(
-        heard[100:300], np.exp(2j * np.pi * 0.37 * (time - 20.3))[100:300], atol=1e-3
+        heard[100:300], np.exp(2j * np.pi * 0.37 * (time - RINGING - 0.3))[100:300], atol=1e-3
     )
 
 

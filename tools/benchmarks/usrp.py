@@ -47,7 +47,8 @@ def turnaround() -> Iterator[Row]:
         ours = (GAP_TICKS - advance - leads(fleet.air.endpoint)) / 1e3
 
     with tempfile.TemporaryDirectory() as folder:
-        with contextlib.closing(VirtualUsrps(job.settings.testbed, 0, Path(folder, "s"))) as usrps:
+        usrps = VirtualUsrps(job.settings.testbed, 0, Path(folder, "s"))
+        with contextlib.closing(usrps):
             words = [sys.executable, "-m", "benchmarks.echo", usrps.endpoint]
             for echo in [
                 subprocess.Popen([*words, str(node)], stdout=2)

@@ -48,6 +48,6 @@ documentation: |-
   clocks, noise and clipping. Samples are fractions of full scale, and the testbed's SNR holds for
   inputs at its back-off: -35 dBFS in lab.
 
-  It works in pieces of 1000 samples, and adds a delay of 16.
+  It works in pieces of 1000 samples, and adds a delay of 15.
 
 file_format: 1

@@ -44,7 +44,7 @@ class Chain:
 
         The air has one rate and one band, and only the port TX/RX has an antenna.
         """
-        mixed = np.zeros(samples.shape, np.complex64)
+        mixed = np.zeros((self.streaming_channels, samples.shape[1]), np.complex64)
         for row, source, channel in zip(mixed, samples, self.channels, strict=False):
             lo_hz = self.sign * (channel.lo_hz - self.air_hz + self.drift_hz)
             in_band = abs(lo_hz + channel.dsp_hz) < self.rate_hz / 2

@@ -6,6 +6,7 @@ It serves until its standard input closes.
 """
 
 import contextlib
+import gc
 import select
 import socket
 import sys
@@ -26,6 +27,8 @@ _STEP_S = 0.0005
 #: A slowed clock also stands still while this process is held up for longer than a step and this.
 _STALL_S = 0.002
 
+_FRESH_ERRORS_TICKS = 10_000
+
 
 class _Client(NamedTuple):
     role: str
@@ -40,6 +43,7 @@ class Server:
         self._nodes = np.array(testbed.nodes)
         self._rate_hz, self._speed = testbed.ticks(1), testbed.air.speed
         self._true_tick = self._aired_tick = 0.0
+        self._errors_due = -1.0
         self._clients: dict[socket.socket, _Client | None] = {}
         self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self._listener.bind(path)
@@ -122,9 +126,12 @@ class Server:
             client.usrp.close_stream(client.role)
 
     def _positions(self, true_tick: float) -> list[int]:
-        local = self._medium.clocks.to_local(self._nodes, np.array([true_tick]))
-        positions: list[int] = np.rint(local).astype(int).tolist()
-        return positions
+        if true_tick > self._errors_due:  # a clock drifts by a fraction of a tick meanwhile
+            self._errors_due = true_tick + _FRESH_ERRORS_TICKS
+            local = self._medium.clocks.to_local(self._nodes, np.array([true_tick]))
+            self._errors: list[float] = (local - true_tick).tolist()
+            self._medium.forget(true_tick)
+        return [round(true_tick + error) for error in self._errors]
 
     def _tick(self, ticks: float) -> None:
         before, self._true_tick = self._true_tick, self._true_tick + ticks
@@ -133,7 +140,7 @@ class Server:
             for usrp, position in zip(usrps, self._positions(edge), strict=True):
                 usrp.pps_edge(position)
         for usrp, position in zip(usrps, self._positions(self._true_tick), strict=True):
-            usrp.position = position
+            usrp.position = max(position, usrp.position)
 
     def _air(self) -> None:
         """Put on the air what is due, and then let every receiver hear it."""
@@ -147,7 +154,6 @@ class Server:
             for start, samples in usrp.transmitter.run(ticks(usrp.position), ticks(usrp.offset)):
                 if len(samples) == antennas and samples.any():
                     medium.transmit(node, start, samples)
-        medium.forget(self._true_tick)
         while windows := self._wanted_windows():
             on_air = [
                 w for w in windows if self._usrps[w.node].receiver.chain.rate_hz == self._rate_hz
@@ -183,4 +189,5 @@ if __name__ == "__main__":
     _testbed = Testbed.model_validate_json(sys.stdin.readline())
     _server = Server(_testbed, int(sys.argv[2]), sys.argv[1])
     print("ready", flush=True)
+    gc.freeze()
     _server.serve()

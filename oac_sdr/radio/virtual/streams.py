@@ -7,8 +7,6 @@ plus an offset, and setting the time changes only that offset.
 from collections import deque
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from oac_sdr.arrays import ComplexArray
 from oac_sdr.radio.virtual import packets
 from oac_sdr.radio.virtual.chain import Chain
@@ -131,9 +129,7 @@ class Receiver:
         if self._overflowed:
             self._overflowed = False
             self.outbox.append(Packet(position + offset, code=packets.OVERFLOW))
-        samples = np.zeros((self.chain.streaming_channels, length), np.complex64)
-        wired = min(len(samples), len(heard))
-        samples[:wired] = self.chain.mix(heard[:wired], position, position)
+        samples = self.chain.mix(heard, position, position)
         for start, end in reversed(deaf):
             if end <= position:
                 break
