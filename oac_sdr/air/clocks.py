@@ -53,7 +53,7 @@ class Clocks:
     def turn(
         self, samples: ComplexArray, nodes: IntArray, true_ticks: FloatArray, sign: int
     ) -> None:
-        """Multiply rows by e^{±jθ} in place, each from its node's start time. One node serves all."""
+        """Multiply rows by e^{±jθ} in place, each from its node's start time, or all from one."""
         length = samples.shape[1]
         knots = true_ticks[:, None] + np.arange(0, length + _KNOT_TICKS, _KNOT_TICKS)
         phase = sign * self._rad_per_tick * self.error_ticks(nodes[:, None], knots)

@@ -1,9 +1,10 @@
-"""Multipath and fractional delay. Each link is one short filter, and all are one matrix product."""
+"""Multipath and fractional delay. Each link is one short filter."""
 
 from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
+from scipy import fft
 
 from oac_sdr.arrays import ComplexArray, FloatArray
 
@@ -12,7 +13,8 @@ RINGING = 15
 
 _FLAT_UP_TO = 0.39  # cycles per sample
 _FRACTIONS = 4096
-_PIECE_NUMBERS = 2**14  # a product of this size stays in the cache
+_FFT_SIZE = 256
+_PIECE_SAMPLES = 16_000  # stays in the cache
 
 
 def link_filters(taps: ComplexArray, fractions: FloatArray) -> ComplexArray:
@@ -28,23 +30,27 @@ def link_filters(taps: ComplexArray, fractions: FloatArray) -> ComplexArray:
 
 
 def many_to_array(bursts: ComplexArray, filters: ComplexArray) -> ComplexArray:
-    """What the antennas hear of bursts of shape (device, sample), in the shape (antenna, sample)."""
-    devices, antennas, taps = filters.shape
-    heard = np.zeros((antennas, bursts.shape[1] + taps - 1), np.complex64)
-    by_tap = filters.reshape(devices, -1).T
-    width = min(max(_PIECE_NUMBERS // taps, 1), bursts.shape[1])
-    # Read with rows one shorter, each row lies one sample later, and the zeros fill the gaps.
-    rows = np.zeros((antennas * taps, width + taps), np.complex64)
-    staggered = rows.reshape(antennas, -1)[:, : taps * (width + taps - 1)].reshape(
-        antennas, taps, -1
-    )
-    for first in range(0, bursts.shape[1], width):
-        piece = bursts[:, first : first + width]
-        np.matmul(by_tap, piece, out=rows[:, : piece.shape[1]])
-        rows[:, piece.shape[1] : width] = 0
-        into = heard[:, first : first + width + taps - 1]
-        into += staggered.sum(axis=1)[:, : into.shape[1]]
-    return heard
+    """What is heard of bursts of shape (device, sample), in the shape (antenna, sample)."""
+    (devices, antennas, taps), length = filters.shape, bursts.shape[1] + filters.shape[2] - 1
+    # Overlap-save, a few devices at a time. They add up before the one inverse FFT per antenna.
+    step = _FFT_SIZE - taps + 1
+    blocks = -(-length // step)
+    group = max(_PIECE_SAMPLES // (blocks * _FFT_SIZE), 1)
+    padded = np.zeros((group, blocks * step + taps - 1), np.complex64)
+    row, item = padded.strides
+    overlapping = as_strided(padded, (group, blocks, _FFT_SIZE), (row, step * item, item))
+    responses = fft.fft(filters, _FFT_SIZE)[:, :, None]
+    total = np.zeros((antennas, blocks, _FFT_SIZE), np.complex64)
+    for first in range(0, devices, group):
+        piece = bursts[first : first + group]
+        padded[: len(piece), taps - 1 : length] = piece
+        for spectra, response in zip(
+            fft.fft(overlapping[: len(piece)]), responses[first:], strict=False
+        ):
+            for antenna in range(antennas):
+                total[antenna] += spectra * response[antenna]
+    heard: ComplexArray = fft.ifft(total, overwrite_x=True)[..., taps - 1 :].reshape(antennas, -1)
+    return heard[:, :length]
 
 
 def array_to_many(burst: ComplexArray, filters: ComplexArray) -> ComplexArray:

@@ -88,7 +88,10 @@ class BringUp:
     def _lock(self, devices: Sequence[int]) -> list[int]:
         frames = _LOCK_FRAMES + 4 * self._settings.layout.search_frames
         reports = self._execute("lock", [devices] * frames)
-        self._choose_gap(reports)
+        try:
+            self._choose_gap(reports)
+        except RunError:  # the hosts were still busy with the search; a second look decides
+            self._choose_gap(reports := self._execute("lock", [devices] * frames))
         return [device for device in devices if not reports[device].locked]
 
     def _range(self, devices: Sequence[int]) -> list[int]:

@@ -1,6 +1,7 @@
 """A USRP, through gr-uhd's own source and sink."""
 
 import contextlib
+import sys
 import time
 from typing import Any
 
@@ -11,10 +12,12 @@ from oac_sdr.config.radio import Radio
 from oac_sdr.errors import RunError
 from oac_sdr.node.program import Listen
 from oac_sdr.node.schedule import Setup
+from oac_sdr.radio.priority import ask_for_real_time
 from oac_sdr.radio.tuning import await_locks, read_tuning, tune, unlocked_sensor
 
 _STREAM_DELAY_S = 0.02
 _DRAIN_S = 0.5
+_SWITCH_S = 1e-4
 _LONGEST_EDGE_WAIT_S = 110.0
 
 
@@ -37,6 +40,7 @@ def open_usrp(setup: Setup, virtual_socket: str = "") -> "UsrpRadio":
             f'no radio opens with the args "{radio.args}" ({" ".join(str(error).split())}); check '
             "its power and cable, and compare the args with what oac doctor --find lists"
         ) from None
+    ask_for_real_time(10)
     return UsrpRadio(source, sink, radio, setup.antennas)
 
 
@@ -67,6 +71,9 @@ class UsrpRadio:
         self._last_stream_tick: int | None = None
         # After a receive that times out, the scheduler would sleep 250 ms, and delay a capture.
         source.set_blkd_input_timer_value(2)
+        # gr-uhd keeps the GIL while it asks the radio. By default a row of such questions would
+        # hold the protocol up for 5 ms, which is more than a gap.
+        sys.setswitchinterval(_SWITCH_S)
 
     def announce(self, window: Listen, bursts: int) -> None:
         """The stream never pauses, so there is nothing to ask for."""

@@ -8,6 +8,7 @@ import click
 
 from benchmarks import kernels, loop, usrp
 from oac_sdr.cli.common import columns
+from oac_sdr.errors import RunError
 from oac_sdr.study.workers import local_cores
 
 BENCHMARKS = {
@@ -31,7 +32,10 @@ def main(names: tuple[str, ...], as_json: bool) -> None:
     rows = []
     for name in names or BENCHMARKS:
         click.echo(f"measuring {name}", err=True)
-        rows += BENCHMARKS[name]()
+        try:
+            rows += BENCHMARKS[name]()
+        except RunError as error:
+            raise click.ClickException(f"{name}: {error}") from None
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     machine = f"{model[1] if model else platform.machine()}, {local_cores()} cores"
     if as_json:

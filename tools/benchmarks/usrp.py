@@ -17,14 +17,16 @@ from oac_sdr.control.controller import Controller
 from oac_sdr.control.launch import launch
 from oac_sdr.radio.virtual.process import VirtualUsrps
 
-GAP_TICKS, ROUND_TICKS, ROUNDS = 3500, 9000, 1500
+GAP_TICKS, ROUND_TICKS, ROUNDS = 4000, 9700, 1500
 
-#: Calibrations take one frame in eleven, so 100 rounds a second need frames of 9 ms.
+#: Calibrations take one frame in 51, so 100 rounds a second need frames of under 10 ms.
 FULL_SPEED = {
     "testbed": "virtual-usrp",
     "air__speed": 1,
-    "frame__round": 0.009,
-    "frame__gap": 0.0035,
+    "frame__round": ROUND_TICKS / 1e6,
+    "frame__gap": GAP_TICKS / 1e6,
+    "calibration": "parallel",
+    "recalibrate": 50,
 }
 
 

@@ -49,9 +49,8 @@ class Chain:
             lo_hz = self.sign * (channel.lo_hz - self.air_hz + self.drift_hz)
             in_band = abs(lo_hz + channel.dsp_hz) < self.rate_hz / 2
             if self.rate_hz == self.air_rate_hz and in_band and channel.antenna == "TX/RX":
-                row[:] = source * (
-                    amplitude_of(channel.gain_db - self.stated_gain_db) * channel.lo_phase
-                )
+                gain = amplitude_of(channel.gain_db - self.stated_gain_db) * channel.lo_phase
+                np.multiply(source, np.complex64(gain), out=row)
                 if lo_hz or channel.dsp_hz:
                     steps = np.arange(len(row))
                     turns = lo_hz * (tick + steps) + channel.dsp_hz * (since_mixer_start + steps)

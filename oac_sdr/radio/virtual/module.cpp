@@ -17,6 +17,7 @@
 #include <complex>
 #include <cstring>
 #include <iomanip>
+#include <map>
 #include <mutex>
 #include <sstream>
 
@@ -64,11 +65,23 @@ public:
     }
 
     string call(const string& request) {
-        std::lock_guard<std::mutex> lock(_mutex);
+        std::lock_guard<std::recursive_mutex> lock(_mutex);
         const string reply = put(request, 10) ? take(30) : "";
         if (reply.empty()) throw uhd::io_error("the virtual USRP's server is gone");
         if (reply[0] != '+') throw uhd::value_error(reply.substr(1));
         return reply.substr(1);
+    }
+
+    // Like UHD's own drivers, this asks the radio only for what can change by itself.
+    string get(const string& path, bool live) {
+        std::lock_guard<std::recursive_mutex> lock(_mutex);
+        if (live || !_known.count(path)) _known[path] = call("get " + path);
+        return _known[path];
+    }
+    void set(const string& path, const string& value) {
+        std::lock_guard<std::recursive_mutex> lock(_mutex);
+        _known.clear();
+        call("set " + path + " " + value);
     }
 
 private:
@@ -77,7 +90,8 @@ private:
         return poll(&watch, 1, static_cast<int>(timeout * 1000)) > 0;
     }
     const int _fd;
-    std::mutex _mutex;
+    std::recursive_mutex _mutex;
+    std::map<string, string> _known;
 };
 using link_ptr = std::shared_ptr<connection>;
 
@@ -261,15 +275,17 @@ public:
 private:
     template <typename T> void forward(const string& path, const T& blank) {
         const link_ptr control = _control;
+        const bool live = path.find("/time/") != string::npos || path.find("/sensors/") != string::npos
+                          || path.find("/PGA/value") != string::npos;  // a gain can be a fault
         _tree->create<T>(path)
             .set_publisher([=] {
-                std::istringstream text(control->call("get " + path));
+                std::istringstream text(control->get(path, live));
                 T value = blank;
                 read(text, value);
                 return value;
             })
             .add_coerced_subscriber(
-                [=](const T& value) { control->call("set " + path + " " + written(value)); });
+                [=](const T& value) { control->set(path, written(value)); });
     }
     const uhd::device_addr_t _args;
     const link_ptr _control;
