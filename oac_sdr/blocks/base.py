@@ -27,8 +27,8 @@ class SampleBlock(gr.sync_block):
         gr.sync_block.__init__(self, name, [np.complex64] * inputs, [np.complex64] * outputs)
         self.on_start: Callable[[], None] = lambda: None
         self.on_stop: Callable[[], None] = lambda: None
-        if not inputs:  # the scheduler would sleep 250 ms whenever a source has nothing
-            self.set_blkd_input_timer_value(1)
+        # The scheduler lets an idle source sleep 250 ms, and wakes a sink as often in vain.
+        self.set_blkd_input_timer_value(5000 if inputs else 1)
 
     def work(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
         raise NotImplementedError

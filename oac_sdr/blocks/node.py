@@ -165,5 +165,5 @@ class NodeBlock(gr.hier_block2):
         """Queue a plan. Any thread may call this."""
         if session := self._protocol.session:
             session.plans.append(plan)
-            # Only a message cuts short the scheduler's sleep of up to 250 ms.
+            # Only a message cuts short the scheduler's sleep.
             self._protocol.to_basic_block()._post(_WAKE, pmt.PMT_T)

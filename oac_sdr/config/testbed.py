@@ -1,5 +1,6 @@
 """A testbed says what exists: nodes, radios, clocks and, in simulation, the air."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -157,6 +158,11 @@ class Testbed(Section):
 
     def node(self, index: int) -> Node:
         return self.access_point if index == ACCESS_POINT else self.devices[index]
+
+    def names(self, nodes: Iterable[int]) -> str:
+        """For a message."""
+        names = [self.node(node).name for node in nodes]
+        return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
 
     def radio_of(self, index: int) -> Radio:
         return self.radio.with_own(self.node(index))

@@ -73,7 +73,8 @@ class Agent:
     def serve(self, patience_s: float) -> str:
         """Return why the run ended for this node; nothing if it was simply over."""
         try:
-            return self._obey(self._join(patience_s))
+            self._channel.timeout_s = self._join(patience_s)
+            return self._obey()
         except Exception as error:
             reason = str(error) if isinstance(error, OacError) else f"{error!r}"
             log.debug("%s failed", self._host.name, exc_info=True)
@@ -97,7 +98,7 @@ class Agent:
         while time.monotonic() < deadline and not self._host.stopped.is_set():
             with contextlib.suppress(zmq.Again):
                 self._socket.send(messages.unnumbered(hello), zmq.NOBLOCK)
-            if self._socket.poll(int(messages.HEARTBEAT_S * 1000)):
+            if self._socket.poll(int(_RETRY_S * 1000)):
                 envelope = decode(self._socket.recv(), messages.ENVELOPE)
                 if isinstance(envelope.body, Goodbye):
                     raise RunError(envelope.body.reason)
@@ -106,9 +107,10 @@ class Agent:
                     return envelope.body.timeout_s
         raise RunError(f"no controller answers at {self._host.address.endpoint}")
 
-    def _obey(self, timeout_s: float) -> str:
+    def _obey(self) -> str:
+        timeout_s = self._channel.timeout_s
         while not self._host.stopped.is_set():
-            self._poller.poll(int(messages.HEARTBEAT_S * 500))
+            self._poller.poll(int(self._channel.heartbeat_s * 500))
             self._bell.clear()
             arrived = list(sockets.waiting_frames(self._socket))
             for frame, *_ in arrived:

@@ -75,7 +75,7 @@ class BringUp:
             del self._faults[weak_signal]
         if self._faults:
             advice = self._faults.most_common(1)[0][0].meaning
-        names = ", ".join(self._settings.testbed.node(device).name for device in devices[:8])
+        names = self._settings.testbed.names(devices)
         reason = f"{names} {failure} in {attempts} attempts: {advice}"
         if ACCESS_POINT in devices:
             raise RunError(reason)

@@ -5,6 +5,7 @@ import functools
 import logging
 import queue
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 _MOST_UNREAD = 16
 _MOST_EVENTS = 50_000
 _MOST_REFUSALS = 20
+_GLANCE_S = 0.1
 
 #: Opening a USRP can load an FPGA image, and gr-uhd holds the GIL meanwhile: no heartbeat comes.
 BUSY_S = 120.0
@@ -37,7 +39,7 @@ class Peer:
     node: int
     address: bytes
     key_name: str | None
-    channel: Channel = field(default_factory=Channel)
+    channel: Channel
     busy: bool = False
     room: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(_MOST_UNREAD))
 
@@ -99,15 +101,18 @@ class Hub:
 
     def _serve(self) -> None:
         poller = sockets.poller_for(self._router, self._bell)
+        watch_due = 0.0
         try:
             while not self._stopping or self._outbox:
-                poller.poll(int(messages.HEARTBEAT_S * 500))
+                poller.poll(int(_GLANCE_S * 1000))
                 self._bell.clear()
                 for address, frame, *_ in sockets.waiting_frames(self._router):
                     self._take(address.bytes, frame)
                 while self._outbox:
                     self._outbox.popleft()()
-                self._watch_peers()
+                if time.monotonic() > watch_due:
+                    watch_due = time.monotonic() + _GLANCE_S
+                    self._watch_peers()
         except Exception as error:
             self._failure = error
         finally:
@@ -155,7 +160,9 @@ class Hub:
             if reason := self._objection(body, key_name):
                 self._refuse(address, reason)
             elif self._events.qsize() < _MOST_EVENTS:
-                peer = self._peers[address] = Peer(self._nodes[body.name], address, key_name)
+                peer = self._peers[address] = Peer(
+                    self._nodes[body.name], address, key_name, Channel(self._timeout_s)
+                )
                 self._transmit(peer, messages.Welcome(timeout_s=self._timeout_s))
                 self._pass_on(peer, body)
 

@@ -18,7 +18,7 @@ from oac_sdr.node.schedule import Plan, Report, Setup
 from oac_sdr.results.recording import Piece
 from oac_sdr.wire import Message, MessageError, encode
 
-HEARTBEAT_S = 0.5
+_HEARTBEATS_PER_TIMEOUT = 10
 
 Text = Annotated[str, Field(max_length=4000)]
 
@@ -190,9 +190,14 @@ class Channel:
     heartbeats included, turns that into a named error.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, timeout_s: float = 5) -> None:
+        self.timeout_s = timeout_s
         self._sent = self._received = 0
         self._sent_at = self._heard_at = time.monotonic()
+
+    @property
+    def heartbeat_s(self) -> float:
+        return self.timeout_s / _HEARTBEATS_PER_TIMEOUT
 
     @property
     def silent_s(self) -> float:
@@ -200,7 +205,7 @@ class Channel:
 
     @property
     def heartbeat_due(self) -> bool:
-        return time.monotonic() - self._sent_at >= HEARTBEAT_S
+        return time.monotonic() - self._sent_at >= self.heartbeat_s
 
     def wrap(self, body: Body) -> bytes:
         self._sent += 1

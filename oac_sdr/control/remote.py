@@ -73,7 +73,9 @@ class RemoteFleet:
         while len(self._knocking) < len(nodes):
             self.idle()
             if time.monotonic() > min(deadline, reminder):
-                missing = self._names([node for node in nodes if node not in self._knocking])
+                missing = self._settings.testbed.names(
+                    [node for node in nodes if node not in self._knocking]
+                )
                 if time.monotonic() > deadline:
                     advice = "start oac node on each, and check its name, address and keys"
                     raise RunError(
@@ -137,7 +139,8 @@ class RemoteFleet:
     def collect(self, plan: int) -> dict[int, Report]:
         plans = self._owed[plan]
         frames = len(plans[ACCESS_POINT].slots)
-        self._wait(plans, self._reports[plan], f"report on plan {plan}", extra_s=frames)
+        work = sum(len(each.slots) for each in plans.values())
+        self._wait(plans, self._reports[plan], f"report on plan {plan}", extra_s=frames + work / 20)
         del self._owed[plan]
         return dict.fromkeys(plans, Report(plan=plan, outcomes=())) | self._reports.pop(plan)
 
@@ -156,7 +159,9 @@ class RemoteFleet:
             n: a for n, a in self.ask(requests, what).items() if isinstance(a, ClockReading)
         }
         if wrong := (requests.keys() & self._peers.keys()) - readings.keys():
-            raise RunError(f"{self._names(wrong)} answered out of turn, when asked to {what}")
+            raise RunError(
+                f"{self._settings.testbed.names(wrong)} answered out of turn, when asked to {what}"
+            )
         return readings
 
     def _wait(
@@ -174,7 +179,9 @@ class RemoteFleet:
             if missing[-1] in answered or missing[-1] not in self._peers:
                 missing.pop()
             elif time.monotonic() > deadline:
-                late = self._names([node for node in missing if node not in answered])
+                late = self._settings.testbed.names(
+                    [node for node in missing if node not in answered]
+                )
                 raise RunError(f"{late} did not {what} within {_PATIENCE_S + extra_s:g} s")
             elif hear_all:
                 self._listen()
@@ -214,7 +221,8 @@ class RemoteFleet:
 
     def _raise_for_losses(self) -> None:
         if self.losses and not (self.survives_losses and ACCESS_POINT in self._peers):
-            raise RunError("\n".join(f"{self._names([node])}: {why}" for node, why in self.losses))
-
-    def _names(self, nodes: Collection[int]) -> str:
-        return ", ".join(self._settings.testbed.node(node).name for node in nodes)
+            raise RunError(
+                "\n".join(
+                    f"{self._settings.testbed.names([node])}: {why}" for node, why in self.losses
+                )
+            )

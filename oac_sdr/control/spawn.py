@@ -43,6 +43,7 @@ def _fork_nodes(order: dict[str, Any]) -> dict[int, list[str]]:
 
     if order["lockstep"]:  # nothing is urgent, so a thread that wakes need not push its waker aside
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        sys.setswitchinterval(1)  # or every thread that waits for the GIL wakes each 5 ms
     gc.freeze()  # keeps the shared pages shared
     children = {}
     for names in order["groups"]:

@@ -48,7 +48,7 @@ def agree_on_time(testbed: Testbed, nodes: Sequence[int], ask: Ask) -> dict[int,
             node: readings[node].now_tick - readings[ACCESS_POINT].now_tick for node in readings
         }
     if astray := _astray(readings, second):
-        names = ", ".join(testbed.node(node).name for node in astray)
+        names = testbed.names(astray)
         raise RunError(
             f"after {_ATTEMPTS} attempts, {names} still has another time than the access point; "
             "check that one PPS reaches every radio, and that no host is overloaded"

@@ -8,7 +8,7 @@ import numpy as np
 from oac_sdr.arrays import ComplexArray, amplitude_of, mean_power, peak_of
 from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
-from oac_sdr.node.program import Burst, FrameError, Listen, Steps, Stopwatch
+from oac_sdr.node.program import Burst, FrameError, Listen, Steps, Stopwatch, labelled
 from oac_sdr.node.schedule import Outcome, Plan, Ranging, Report, Setup, Slot
 from oac_sdr.phy import array, sequences
 from oac_sdr.phy.calibration import comb_of, reply_precoder
@@ -44,11 +44,7 @@ class AccessPoint:
         outcomes = []
         for slot in plan.slots:
             yield self._downlink_pilot(slot, plan)
-            try:
-                outcome = yield from self._run_slot(slot, plan)
-            except FrameError as error:
-                outcome = Outcome(frame=slot.frame, fault=error.fault)
-            outcomes.append(outcome or Outcome(frame=slot.frame))
+            outcomes.append((yield from labelled(slot.frame, self._run_slot(slot, plan))))
             if self._layout.tracked:
                 tail = sequences.pilot(self._setup.frame, slot.frame, at_tail=True) * self._nominal
                 yield self._burst(self._layout.pilot_tick(slot.frame, at_tail=True), tail, slot)

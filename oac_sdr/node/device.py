@@ -9,7 +9,7 @@ from oac_sdr.arrays import ComplexArray, mean_power, peak_of, power_of
 from oac_sdr.errors import RunError
 from oac_sdr.node.calibrator import Calibrator
 from oac_sdr.node.downlink import Downlink
-from oac_sdr.node.program import Burst, FrameError, Listen, Steps
+from oac_sdr.node.program import Burst, FrameError, Listen, Steps, labelled
 from oac_sdr.node.schedule import Outcome, Plan, Report, Setup, Slot
 from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import array, sequences
@@ -34,11 +34,7 @@ class Device:
     def run(self, plan: Plan) -> Steps[Report]:
         outcomes = []
         for slot in plan.slots:
-            try:
-                outcome = yield from self._run_slot(slot, plan)
-            except FrameError as error:
-                outcome = Outcome(frame=slot.frame, fault=error.fault)
-            outcomes.append(outcome or Outcome(frame=slot.frame))
+            outcomes.append((yield from labelled(slot.frame, self._run_slot(slot, plan))))
             if self._layout.tracked:
                 with contextlib.suppress(FrameError):
                     yield from self._downlink.hear(slot.frame, self._downlink.nominal, at_tail=True)

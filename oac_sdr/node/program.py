@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 from oac_sdr.arrays import ComplexArray, peak_of
 from oac_sdr.faults import Fault
-from oac_sdr.node.schedule import Plan, Report
+from oac_sdr.node.schedule import Outcome, Plan, Report
 
 _RECEIVER_FULL_SCALE = 0.99
 
@@ -50,6 +50,14 @@ T = TypeVar("T")
 #: A piece of protocol that ends in a T. A `Listen` is answered with samples, shape (antenna,
 #: sample), or by raising `FrameError`.
 Steps: TypeAlias = Generator[Burst | Listen | ReadClock, Any, T]
+
+
+def labelled(frame: int, steps: Steps[Outcome | None]) -> Steps[Outcome]:
+    """Run one slot. If it is lost, that is its outcome."""
+    try:
+        return (yield from steps) or Outcome(frame=frame)
+    except FrameError as error:
+        return Outcome(frame=frame, fault=error.fault)
 
 
 class Stopwatch:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +15,7 @@ class Estimate:
     response: ComplexArray
     noise_power: float
 
-    @cached_property
+    @property
     def gain(self) -> float:
         """The mean power of the response, without the noise's share."""
         return max(mean_power(self.response) - self.noise_power, 0.0)

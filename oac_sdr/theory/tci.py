@@ -106,13 +106,14 @@ def grid(
     low = np.zeros(points)
     high = np.sqrt(spread / 2 * special.lambertw(2 / (problem.power * spread) ** 2).real)
     gamma = high / 2
+    at = np.arange(points)
     for _ in range(200):
-        excess = special.exp1(gamma**2 / spread) / spread - problem.power
-        searching = np.abs(excess) >= tolerance
-        if not searching.any():
+        excess = special.exp1(gamma[at] ** 2 / spread[at]) / spread[at] - problem.power
+        over, under = at[excess >= tolerance], at[excess <= -tolerance]
+        if not len(at := np.concatenate([over, under])):
             break
-        low, high = np.where(excess > 0, gamma, low), np.where(excess > 0, high, gamma)
-        gamma = np.where(searching, (low + high) / 2, gamma)
+        low[over], high[under] = gamma[over], gamma[under]
+        gamma[at] = (low[at] + high[at]) / 2
     cutoff = gamma**2 / spread
     best = np.argmin(problem.phase_sum * np.expm1(-cutoff) + noise)
     return Solution(problem, float(noise[best]), float(cutoff[best]))

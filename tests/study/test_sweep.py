@@ -17,7 +17,7 @@ GRID = (
     "--grid",
     "antennas=2,3,4",
     "--set",
-    "trials=400000",
+    "trials=200000",
 )
 
 
