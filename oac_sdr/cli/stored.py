@@ -33,7 +33,7 @@ def report(folders: tuple[Path, ...], out: Path | None) -> Output:
 @click.option("--combiner", metavar="NAME", help="Another combiner, if the frame allows it.")
 @click.option("--out", type=_path, metavar="DIR", help="The new run folder.")
 def replay(folder: Path, combiner: str | None, out: Path | None) -> Output:
-    """Decode a run that was made with --record again, into a new run folder."""
+    """Decode a recorded run again, into a new run folder."""
     from oac_sdr.cli.display import describe_run
     from oac_sdr.results.run import load_run
     from oac_sdr.study import replay as replaying

@@ -80,7 +80,7 @@ def budget(
     power: float,
     channel_var: float,
 ) -> Output:
-    """Find how long calibrations last under phase noise, and what they cost."""
+    """Find how long calibrations last, and what they cost."""
     from oac_sdr.theory import phase_budget
 
     if [beta, linewidth, dbc].count(None) != 2 or (dbc is None) != (offset is None):

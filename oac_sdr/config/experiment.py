@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from oac_sdr.config.section import FORMAT_VERSION, AnyCase, AsList, Section, Version
 from oac_sdr.config.testbed import MAX_ANTENNAS, MAX_DEVICES
-from oac_sdr.config.units import Ratio
+from oac_sdr.config.units import Count, Ratio
 from oac_sdr.errors import suggest
 
 Policy: TypeAlias = Literal["never", "phase-limit", "adaptive"]
@@ -28,7 +28,7 @@ class Experiment(Section):
     power: Ratio | None = Field(None, ge=1e-6, le=1e12)
     beta: float | None = Field(None, ge=0, le=10)
     assumed_beta: float | None = Field(None, ge=0, le=10)
-    rounds: int | None = Field(None, ge=1, le=10**8)
+    rounds: Count | None = Field(None, ge=1, le=10**8)
     scheme: str = "tci"
     method: Annotated[Literal["exact", "approx", "grid"], AnyCase] = "exact"
     combiner: str = "fixed"

@@ -60,7 +60,7 @@ def _explain(model: type[Section], document: Document, kind: str, problem: Error
         case "model_type":
             return f'{place}: {key} is a section; put its keys below it, indented, as "key: value"'
         case "value_error":
-            return f"{place}: {key}: {cause}"
+            return f"{place}: {cause}" if place.startswith("--") else f"{place}: {key}: {cause}"
     wanted = problem["msg"].split(", unable to")[0].replace("Input should", "it should")
     return f'{place}: {key} is "{str(value)[:60]}", but {wanted[0].lower()}{wanted[1:]}'
 

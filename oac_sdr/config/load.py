@@ -77,6 +77,9 @@ def load_settings(
     experiment = validate(Experiment, plan, "an experiment")
 
     bench = read_document(find_testbed(experiment.testbed))
+    only_in_experiments = keys_of(Experiment).keys() - keys_of(Testbed).keys()
+    if "radio" not in bench.keys and only_in_experiments & bench.keys.keys():
+        raise InputError(f"{bench.name} is an experiment, not a testbed; pass it without --testbed")
     for override in for_testbed:
         if override.path[0] != "devices":
             bench.set(override.path, override.value, override.place)

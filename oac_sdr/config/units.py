@@ -64,6 +64,13 @@ def power_ratio(value: object) -> float:
     return math.inf if number > 3000 else float(10 ** (number / 10))
 
 
+def _whole(value: object) -> object:
+    """`1e5` is a count too."""
+    parts = _split(value)
+    return parts[0] if parts and not parts[1] and isinstance(value, str) else value
+
+
+Count = Annotated[int, BeforeValidator(_whole)]
 Hertz = Annotated[float, BeforeValidator(hertz)]
 Seconds = Annotated[float, BeforeValidator(seconds)]
 Decibels = Annotated[float, BeforeValidator(level_db)]

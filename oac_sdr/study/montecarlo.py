@@ -16,6 +16,7 @@ from scipy import special
 from oac_sdr.arrays import ComplexArray, FloatArray, complex_normal, phasor, power_of
 from oac_sdr.config.load import Override, section_from
 from oac_sdr.config.testbed import Frame
+from oac_sdr.config.units import Count
 from oac_sdr.errors import InputError
 from oac_sdr.seeds import stream
 from oac_sdr.study.population import Each, Population
@@ -36,7 +37,7 @@ class Trials(Population):
     phase_var: Each[Annotated[float, Field(ge=0, le=100)]] = (0.0,)
     combiner: str = "fixed"
     training_symbols: int | None = Field(None, ge=0, le=100_000)
-    trials: int | None = Field(None, ge=2, le=10**10)
+    trials: Count | None = Field(None, ge=2, le=10**10)
     seed: int = Field(0, ge=0, lt=2**63)
 
     @property

@@ -39,6 +39,7 @@ def test_every_shipped_testbed_is_valid(name):
         (BENCH + "air: [1\n", "line 5: this is not valid YAML"),
         (BENCH.replace("3", "[{name: a}, {name: a}]"), 'line 3: two nodes are named "a"'),
         (BENCH.replace("3", "[{nmae: a}]"), 'did you mean "name"'),
+        ("rounds: 3\n", "is an experiment, not a testbed"),
         ("devices: 3\n", 'needs the key "radio"'),
         ("a: " + "[" * 5000, "levels deep"),
         ("a: &a [*a]", "fewer aliases"),
@@ -63,11 +64,14 @@ def test_flags_override_the_experiment_and_the_testbed():
     Path("work/plan.yaml").write_text(
         "testbed: bench.yaml\ndevices: 5\ncalibration: off\nseed: 1\n"
     )
-    flags = map(Override.parse, ["seed=2", "air.snr=20dB", "devices.4.name=last", "power=10dB"])
+    flags = map(
+        Override.parse,
+        ["seed=2", "rounds=1e3", "air.snr=20dB", "devices.4.name=last", "power=10dB"],
+    )
     settings = load_settings(Path("work/plan.yaml"), flags)
     assert (settings.devices, settings.experiment.seed, settings.power) == (5, 2, 10)
     assert (settings.testbed.air.snr_db, settings.testbed.devices[4].name) == (20, "last")
-    assert settings.experiment.calibration == "off"
+    assert (settings.experiment.calibration, settings.experiment.rounds) == ("off", 1000)
 
 
 @pytest.mark.parametrize(
