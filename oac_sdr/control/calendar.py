@@ -33,7 +33,7 @@ class Calendar:
         self._planned = np.zeros(settings.devices, np.int64)
         self._confirmed = np.zeros(settings.devices, np.int64)
         self._repeats: set[int] = set()
-        self._expired = True
+        self._expired, self._reported_frame = True, 0
         self._enabled = settings.experiment.calibration != "off"
         parallel = settings.experiment.calibration == "parallel"
         self._per_slot = settings.testbed.frame.subcarriers // _SUBCARRIERS_EACH if parallel else 1
@@ -89,6 +89,7 @@ class Calendar:
 
     def learn(self, entries: Sequence[Entry], reports: Mapping[int, Report]) -> None:
         """Take in the reports on these frames."""
+        self._reported_frame = entries[-1].slot.frame
         for slot in (entry.slot for entry in entries):
             if slot.kind == "calibrate":
                 self._confirm(slot, reports)
@@ -99,9 +100,9 @@ class Calendar:
             if self.evidence.beta is not None:
                 self.betas[:] = self.evidence.beta
 
-    def ages(self, frame: int) -> list[int | None]:
-        """The frames since each device's last calibration that is known to be good."""
-        return [max(frame - at, 0) if at else None for at in self._confirmed.tolist()]
+    def ages(self) -> list[int | None]:
+        """The frames from each device's last good calibration to the last that was reported."""
+        return [self._reported_frame - at if at else None for at in self._confirmed.tolist()]
 
     def take_repeats(self, devices: Sequence[int]) -> list[int]:
         repeats = sorted(self._repeats.intersection(devices))

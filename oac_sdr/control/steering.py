@@ -70,7 +70,7 @@ class Steering:
         controller, last = self._controller, self._last
         present, ages = (
             set(controller.fleet.devices),
-            controller.calendar.ages(last.frame if last else 0),
+            controller.calendar.ages(),
         )
 
         def of(node: int) -> NodeStatus:

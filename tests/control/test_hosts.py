@@ -84,7 +84,8 @@ def test_the_operator_steers_a_run(start):
     status = oac("ctl", "status")[0]
     assert (status["state"], status["rounds_ok"]) == ("paused", paused_at)
     assert status["nodes"][1]["snr_db"] == pytest.approx(60, abs=3)
-    assert status["nodes"][1]["calibration_age"] > 0
+    age = load_run(folder).table["age"][-1]
+    assert [node["calibration_age"] for node in status["nodes"]] == [None, age + 2, age + 1, age]
 
     assert "cannot change" in oac("ctl", "set", "seed=1", status=2)[1]
     assert "not a scheme" in oac("ctl", "set", "scheme=sum", status=2)[1]
