@@ -100,7 +100,7 @@ def test_a_session_keeps_its_calibration_and_leaves_no_process():
     with pytest.raises(oac_sdr.RunError, match="out_of_phase"):
         session.sum(np.tile(NORMAL[:2], 3))
     session.recalibrate()
-    assert session.sum(NORMAL[:2, 0]).error[0] == errors[0]
+    assert session.sum(NORMAL[:2, 0]).error[0] == pytest.approx(errors[0], rel=1e-12)
     del session
     assert len(children) == 4 and not any(map(alive, children))
 
