@@ -1,5 +1,6 @@
 """Bring-up: what must be measured before the first round. All of it is slow statistics."""
 
+import contextlib
 import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -87,11 +88,7 @@ class BringUp:
 
     def _lock(self, devices: Sequence[int]) -> list[int]:
         frames = _LOCK_FRAMES + 4 * self._settings.layout.search_frames
-        reports = self._execute("lock", [devices] * frames)
-        try:
-            self._choose_gap(reports)
-        except RunError:  # the hosts were still busy with the search; a second look decides
-            self._choose_gap(reports := self._execute("lock", [devices] * frames))
+        reports = self._execute_timed("lock", [devices] * frames)
         return [device for device in devices if not reports[device].locked]
 
     def _range(self, devices: Sequence[int]) -> list[int]:
@@ -114,10 +111,11 @@ class BringUp:
         return [] if self._run(entries)[ACCESS_POINT].array_calibrated else [ACCESS_POINT]
 
     def _survey(self, devices: Sequence[int]) -> list[int]:
-        reports = self._execute("survey", [devices] * self._settings.testbed.link.survey_frames)
+        reports = self._execute_timed(
+            "survey", [devices] * self._settings.testbed.link.survey_frames
+        )
         self.noise_power = reports[ACCESS_POINT].noise_power or self.noise_power
         self._note_gains(devices, reports)
-        self._choose_gap(reports)
         for device in devices:
             self.gain_counts[device] = reports[device].gain_counts or self.gain_counts[device]
             beta = reports[device].beta
@@ -131,6 +129,16 @@ class BringUp:
         self._calendar.learn(entries, reports)
         self._note_gains(devices, reports)
         return self._calendar.take_repeats(devices)
+
+    def _execute_timed(self, kind: Kind, turns: Sequence[Sequence[int]]) -> Reports:
+        """Also choose the gap. One stall spoils many laps, so a host must be slow every time."""
+        for _ in range(_ATTEMPTS - 1):
+            reports = self._execute(kind, turns)
+            with contextlib.suppress(RunError):
+                self._choose_gap(reports)
+                return reports
+        self._choose_gap(reports := self._execute(kind, turns))
+        return reports
 
     def _choose_gap(self, reports: Reports) -> None:
         """Leave the slowest host twice its turnaround. A longer gap only makes estimates stale."""

@@ -1,5 +1,6 @@
 """Whole runs through the real gr-uhd. A host that stalls may add a few labelled rounds."""
 
+import itertools
 import json
 import os
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.control import direct
 from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calendar import Calendar
 from oac_sdr.control.dispatch import Dispatcher
@@ -100,6 +102,22 @@ def test_doctor_looks_for_radios_only_when_asked():
     env = os.environ | {"PATH": f"{Path.cwd()}:{os.environ['PATH']}"}
     assert oac("doctor", env=env)[0]["ok"] and not Path("searched").exists()
     assert "31A" in oac("doctor", "--find", env=env)[0]["checks"][-1]["detail"]
+
+
+@pytest.mark.parametrize("stalled_laps", [16, 10**6])
+def test_one_stall_is_forgiven_and_a_slow_host_is_not(monkeypatch, stalled_laps):
+    laps = itertools.count()
+
+    def now(port):  # the stall comes in the survey, after the 16 frames of the lock
+        lap = next(laps) if port.node == ACCESS_POINT else 0
+        return port.heard_until + (5000 if 16 <= lap < 16 + stalled_laps else 1)
+
+    monkeypatch.setattr(direct._Port, "now", now)
+    if stalled_laps == 16:
+        assert Direct(rounds=2, link__survey_frames=8).summary.rounds_ok == 2
+    else:
+        with pytest.raises(RunError, match="ap needs 5 ms to turn around"):
+            Direct(rounds=2, link__survey_frames=8)
 
 
 def test_the_gap_follows_the_turnaround():
