@@ -12,7 +12,7 @@ from oac_sdr.config.radio import Radio
 from oac_sdr.errors import RunError
 from oac_sdr.node.program import Listen
 from oac_sdr.node.schedule import Setup
-from oac_sdr.radio.priority import ask_for_real_time
+from oac_sdr.radio.priority import ask_for_real_time, cores_awake
 from oac_sdr.radio.tuning import await_locks, read_tuning, tune, unlocked_sensor
 
 _STREAM_DELAY_S = 0.02
@@ -69,6 +69,7 @@ class UsrpRadio:
         self._tuning = read_tuning(source, sink, antennas)
         self._stream_start: int | None = None
         self._last_stream_tick: int | None = None
+        self._streaming = contextlib.ExitStack()
         # After a receive that times out, the scheduler would sleep 250 ms, and delay a capture.
         source.set_blkd_input_timer_value(2)
         # gr-uhd keeps the GIL while it asks the radio. By default a row of such questions would
@@ -111,6 +112,8 @@ class UsrpRadio:
         command.stream_now = False
         command.time_spec = self._time_spec(self._stream_start)
         self.source.issue_stream_cmd(command)
+        self._streaming.callback(_stop_stream, self.source)
+        self._streaming.enter_context(cores_awake())
 
     def check(self, stream_tick: int | None) -> bool:
         # gr-uhd warns of an unlocked reference only once, when it opens the radio.
@@ -122,9 +125,8 @@ class UsrpRadio:
         return before == self._tuning
 
     def close(self) -> None:
-        if self._stream_start is not None:
-            with contextlib.suppress(RuntimeError):  # it may be gone, and that is why the run ends
-                _stop_stream(self.source)
+        with contextlib.suppress(RuntimeError):  # it may be gone, and that is why the run ends
+            self._streaming.close()
 
     def _check_stream(self, stream_tick: int) -> None:
         """The stream counts samples, and does not notice when the radio's clock jumps."""
