@@ -57,10 +57,12 @@ class Clocks:
         length = samples.shape[1]
         knots = true_ticks[:, None] + np.arange(0, length + _KNOT_TICKS, _KNOT_TICKS)
         phase = sign * self._rad_per_tick * self.error_ticks(nodes[:, None], knots)
-        lines = np.stack([phase[:, :-1] % (2 * np.pi), phase[:, 1:] - phase[:, :-1]], axis=-1)
+        lines = np.empty((len(knots), knots.shape[1] - 1, 2), np.float32)
+        lines[..., 0] = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi)))[:, :-1]
+        lines[..., 1] = phase[:, 1:] - phase[:, :-1]
         step = max(_PIECE_SAMPLES // length, 1)
         for first in range(0, len(nodes), step):
-            angles = lines[first : first + step].astype(np.float32).reshape(-1, 2) @ _LINE
+            angles = lines[first : first + step].reshape(-1, 2) @ _LINE
             rows = samples if len(nodes) == 1 else samples[first : first + step]
             rows *= phasor(angles).reshape(-1, lines.shape[1] * _KNOT_TICKS)[:, :length]
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, amplitude_of, complex_normal, peak_of, phasor
+from oac_sdr.air.noise import Noise
+from oac_sdr.arrays import ComplexArray, amplitude_of, peak_of, phasor
 from oac_sdr.config.testbed import Testbed
 from oac_sdr.seeds import stream
 
@@ -37,19 +38,16 @@ class FrontEnd:
         self._steps = 2.0 ** (air.bits - 1) if air.bits else None
         self.clipped_samples = 0
         self._clips = testbed.radio.clips
-        self._noise_rng = stream(chance_seed, "noise", node)
         # air.snr holds per subcarrier, and the noise also fills the empty ones.
         level = amplitude_of(_received_level_db(testbed) - air.snr_db)
-        self._noise_power = level**2 * frame.fft_size / frame.subcarriers
+        power = level**2 * frame.fft_size / frame.subcarriers
+        #: What the antennas pick up when nobody transmits.
+        self.noise = Noise(stream(chance_seed, "noise", node), len(self.rx_gain), power)
 
     def transmit(self, samples: ComplexArray) -> ComplexArray:
         """From the host's samples to the antennas, shape (antenna, sample)."""
         sent: ComplexArray = self._mix(self._convert(samples), 0) * self.tx_gain
         return sent
-
-    def noise(self, length: int) -> ComplexArray:
-        """What the antennas pick up when nobody transmits."""
-        return complex_normal(self._noise_rng, (len(self.rx_gain), length), self._noise_power)
 
     def receive(self, samples: ComplexArray) -> ComplexArray:
         """From the antennas to the host's samples, shape (antenna, sample)."""

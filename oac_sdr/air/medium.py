@@ -194,7 +194,7 @@ class Medium:
 
     def _cut(self, window: Window) -> ComplexArray:
         node, start, length = window
-        samples = self.front_ends[node].noise(length)
+        samples = self.front_ends[node].noise.take(length)
         arrivals = self._arrivals[node]
         for tick, arriving in arrivals:
             low, high = max(start, tick), min(start + length, tick + arriving.shape[1])

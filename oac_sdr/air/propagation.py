@@ -14,7 +14,6 @@ RINGING = 15
 _FLAT_UP_TO = 0.39  # cycles per sample
 _FRACTIONS = 4096
 _FFT_SIZE = 256
-_PIECE_SAMPLES = 16_000  # stays in the cache
 
 
 def link_filters(taps: ComplexArray, fractions: FloatArray) -> ComplexArray:
@@ -32,25 +31,16 @@ def link_filters(taps: ComplexArray, fractions: FloatArray) -> ComplexArray:
 def many_to_array(bursts: ComplexArray, filters: ComplexArray) -> ComplexArray:
     """What is heard of bursts of shape (device, sample), in the shape (antenna, sample)."""
     (devices, antennas, taps), length = filters.shape, bursts.shape[1] + filters.shape[2] - 1
-    # Overlap-save, a few devices at a time. They add up before the one inverse FFT per antenna.
+    # Overlap-save. At each frequency, one matrix product takes all devices to all antennas.
     step = _FFT_SIZE - taps + 1
     blocks = -(-length // step)
-    group = max(_PIECE_SAMPLES // (blocks * _FFT_SIZE), 1)
-    padded = np.zeros((group, blocks * step + taps - 1), np.complex64)
+    padded = np.zeros((devices, blocks * step + taps - 1), np.complex64)
+    padded[:, taps - 1 : length] = bursts
     row, item = padded.strides
-    overlapping = as_strided(padded, (group, blocks, _FFT_SIZE), (row, step * item, item))
-    responses = fft.fft(filters, _FFT_SIZE)[:, :, None]
-    total = np.zeros((antennas, blocks, _FFT_SIZE), np.complex64)
-    for first in range(0, devices, group):
-        piece = bursts[first : first + group]
-        padded[: len(piece), taps - 1 : length] = piece
-        for spectra, response in zip(
-            fft.fft(overlapping[: len(piece)]), responses[first:], strict=False
-        ):
-            for antenna in range(antennas):
-                total[antenna] += spectra * response[antenna]
-    heard: ComplexArray = fft.ifft(total, overwrite_x=True)[..., taps - 1 :].reshape(antennas, -1)
-    return heard[:, :length]
+    overlapping = as_strided(padded, (_FFT_SIZE, devices, blocks), (item, row, step * item))
+    spectra = fft.fft(filters.T, _FFT_SIZE, axis=0) @ fft.fft(overlapping, axis=0)
+    heard: ComplexArray = fft.ifft(spectra.transpose(1, 2, 0))[..., taps - 1 :]
+    return heard.reshape(antennas, -1)[:, :length]
 
 
 def array_to_many(burst: ComplexArray, filters: ComplexArray) -> ComplexArray:
