@@ -1,5 +1,7 @@
 """The reciprocal part of every link: multipath taps between each device and each antenna."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from oac_sdr.arrays import ComplexArray, amplitude_of, complex_normal, phasor
@@ -22,7 +24,7 @@ class Fading:
         self._shape = (len(testbed.devices), testbed.access_point.antennas, air.taps)
         #: What to add to a tick of the access point's clock to get the time on its schedule.
         self.origin_ticks = 0
-        self._drawn: tuple[int, ComplexArray] | None = None
+        self._drawn = lru_cache(maxsize=4)(self._draw)  # the downlink runs ahead of the uplink
 
         rng = stream(seed, "room")
         direct_share = {"rician": 1 / (1 + 10 ** (-air.k_factor_db / 10)), "cabled": 1}.get(
@@ -48,10 +50,10 @@ class Fading:
             paths = phasor(2 * np.pi * ((self._turns + self._shifts * tick) % 1))
             taps: ComplexArray = paths.sum(axis=-1) * (self._scattered / _SCATTERERS**0.5)
             return taps
-        block = (
-            0 if self._kind == "static" else (int(tick) + self.origin_ticks) // self._round_ticks
-        )
-        if self._drawn is None or self._drawn[0] != block:
-            scattering = complex_normal(stream(self._seed, "fading", block), self._shape)
-            self._drawn = block, scattering * self._scattered + self._direct
-        return self._drawn[1]
+        frame = (int(tick) + self.origin_ticks) // self._round_ticks
+        return self._drawn(0 if self._kind == "static" else frame)
+
+    def _draw(self, frame: int) -> ComplexArray:
+        scattering = complex_normal(stream(self._seed, "fading", frame), self._shape)
+        taps: ComplexArray = scattering * self._scattered + self._direct
+        return taps

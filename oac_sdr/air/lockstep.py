@@ -2,12 +2,16 @@
 
 A node that asks for a window can send nothing more until it has heard that window and reacted.
 So each request is also a promise of silence, and the earliest promise is how far the air can go.
+Bursts leave in order, so a burst that is queued ahead extends the promise up to its start.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from oac_sdr.air.medium import Medium, Window
 from oac_sdr.arrays import ComplexArray
+from oac_sdr.config.testbed import ACCESS_POINT
 
 #: The least time from the end of a window to a burst. No real host is faster.
 REACTION_TICKS = 100
@@ -29,6 +33,7 @@ class LockStep:
         self._waiting: dict[int, tuple[float, Window]] = {}
         self._reacting: set[int] = set()
         self._requests: list[Window] = []
+        self._last_starts: dict[int, int] = {}
 
     def attach(self, node: int) -> int:
         """Let a node in, and return the time on its clock. The air waits for it from now on."""
@@ -41,24 +46,34 @@ class LockStep:
         self._promises.pop(node, None)
         self._waiting.pop(node, None)
         self._reacting.discard(node)
+        self._last_starts.pop(node, None)
         self._requests = [window for window in self._requests if window.node != node]
 
+    def transmit(self, node: int, start_tick: int, samples: ComplexArray) -> None:
+        self.medium.transmit(node, start_tick, samples)
+        self._last_starts[node] = start_tick
+
     def request(self, window: Window) -> None:
-        """Ask for a window, once every earlier burst of the node is in the medium."""
+        """Ask for a window, once every earlier burst of the node has been transmitted."""
         self._reacting.discard(window.node)
         self._requests.append(window)
 
-    def advance(self) -> list[tuple[Window, ComplexArray]]:
-        """Every window that no node can change any more, with its samples."""
+    def advance(self) -> Iterator[tuple[Window, ComplexArray]]:
+        """Every window that no node can change any more, with its samples.
+
+        The devices' come first, so that they can work while the air adds up their last bursts.
+        """
         if self._reacting or not self._promises:
-            return []
+            return
         self._note_requests()
         self._true_now = min(self._promises.values())
         ready = sorted(window for end, window in self._waiting.values() if end <= self._true_now)
         for window in ready:
             del self._waiting[window.node]
             self._reacting.add(window.node)
-        return list(zip(ready, self.medium.receive(ready), strict=True)) if ready else []
+        for at_access_point in (False, True):
+            if windows := [w for w in ready if (w.node == ACCESS_POINT) == at_access_point]:
+                yield from zip(windows, self.medium.receive(windows), strict=True)
 
     def _note_requests(self) -> None:
         if not self._requests:
@@ -68,8 +83,9 @@ class LockStep:
             nodes, starts + lengths, self._true_now + _HORIZON_TICKS
         ).tolist()
         for window, end in zip(self._requests, ends, strict=True):
-            promise = end + silent_until(-window.length, window.length)
-            self._promises[window.node] = max(self._promises[window.node], promise)
-            if window.length:
-                self._waiting[window.node] = end, window
+            node, start, length = window
+            silent = max(silent_until(start, length), self._last_starts.get(node, start))
+            self._promises[node] = max(self._promises[node], end + (silent - start - length))
+            if length:
+                self._waiting[node] = end, window
         self._requests = []

@@ -91,10 +91,9 @@ class AirServer:
             log.debug("the air ignored %s", error)
 
     def _take_turn(self, turn: Turn) -> None:
-        medium = self._air.medium
-        antennas = len(medium.front_ends[turn.node].tx_gain)
+        antennas = len(self._air.medium.front_ends[turn.node].tx_gain)
         for start_tick, samples in turn.bursts:
-            medium.transmit(turn.node, start_tick, unpack_samples(samples, antennas))
+            self._air.transmit(turn.node, start_tick, unpack_samples(samples, antennas))
         self._air.request(Window(turn.node, turn.start_tick, turn.length))
 
     def _send(self, node: int, start_tick: int, samples: bytes) -> None:

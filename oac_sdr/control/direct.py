@@ -27,7 +27,7 @@ class _Port:
     heard_until: int = 0
 
     def send(self, burst: Burst) -> None:
-        self.air.medium.transmit(self.node, burst.start_tick, burst.samples)
+        self.air.transmit(self.node, burst.start_tick, burst.samples)
 
     def listen(self, window: Listen) -> None:
         self.air.request(Window(self.node, window.start_tick, window.length))
@@ -79,7 +79,7 @@ class DirectFleet:
 
     def collect(self, plan: int) -> dict[int, Report]:
         while len(self._reports[plan]) < len(self._runners):
-            if not (served := self._air.advance()):
+            if not (served := list(self._air.advance())):
                 raise RunError(f"the nodes wait for each other in plan {plan}")
             for window, samples in served:
                 self._runners[window.node].deliver(samples)

@@ -1,7 +1,7 @@
 """The access point: it sends the pilots, answers calibrations, and combines what the air added."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from collections import defaultdict, deque
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.sync import find_burst
 from oac_sdr.theory.scheme import Combiner
 from oac_sdr.wire import pack_samples
+
+#: Pilots depend on nothing that is heard, so they wait in the radio, where no stall can delay them.
+_FRAMES_AHEAD = 2
 
 
 class AccessPoint:
@@ -42,12 +45,19 @@ class AccessPoint:
         self._ranges.clear()
         self._array = array.ArrayFit(self._setup.antennas)
         outcomes = []
-        for slot in plan.slots:
-            yield self._downlink_pilot(slot, plan)
+        ends = (False, True) if self._layout.tracked else (False,)
+        pilots = deque(
+            (self._layout.pilot_tick(slot.frame, at_tail), slot, at_tail)
+            for slot in plan.slots
+            for at_tail in ends
+        )
+        for at, slot in enumerate(plan.slots):
+            last_tick = self._last_pilot_tick(plan.slots[at : at + 1 + _FRAMES_AHEAD])
+            while pilots and pilots[0][0] <= last_tick:
+                yield self._downlink_pilot(*pilots.popleft(), plan)
             outcomes.append((yield from labelled(slot.frame, self._run_slot(slot, plan))))
-            if self._layout.tracked:
-                tail = sequences.pilot(self._setup.frame, slot.frame, at_tail=True) * self._nominal
-                yield self._burst(self._layout.pilot_tick(slot.frame, at_tail=True), tail, slot)
+        for pilot in pilots:
+            yield self._downlink_pilot(*pilot, plan)
         if (weights := self._array.weights()) is not None:
             self._weights = weights[:, None] / np.float32(len(weights) ** 0.5)
             self._array_calibrated = True
@@ -67,11 +77,18 @@ class AccessPoint:
             case "aggregate":
                 return self._aggregate(slot, plan)
 
-    def _downlink_pilot(self, slot: Slot, plan: Plan) -> Burst:
-        in_round = slot.kind == "aggregate" and plan.levels
+    def _last_pilot_tick(self, slots: Sequence[Slot]) -> int:
+        """Bursts leave in order, so no pilot may be queued ahead of a reply or a sounding."""
+        for slot in slots:
+            if slot.kind in ("array", "calibrate"):
+                return self._layout.pilot_tick(slot.frame)
+        return self._layout.pilot_tick(slots[-1].frame, at_tail=True)
+
+    def _downlink_pilot(self, tick: int, slot: Slot, at_tail: bool, plan: Plan) -> Burst:
+        in_round = slot.kind == "aggregate" and not at_tail and plan.levels
         amplitude = in_round.pilot_amplitude if in_round else self._nominal
-        pilot = sequences.pilot(self._setup.frame, slot.frame) * amplitude
-        return self._burst(self._layout.pilot_tick(slot.frame), pilot, slot)
+        pilot = sequences.pilot(self._setup.frame, slot.frame, at_tail) * amplitude
+        return self._burst(tick, pilot, slot)
 
     def _measure_noise(self, slot: Slot, plan: Plan) -> Steps[None]:
         samples = yield (window := self._uplink_window(slot, plan, self._layout.uplink_symbols))

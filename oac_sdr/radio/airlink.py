@@ -50,6 +50,7 @@ class AirLink:
             in_time = start_tick >= self.promised_tick
             if in_time:
                 self._bursts.append((start_tick, pack_samples(samples)))
+                self.promised_tick = start_tick
             self._burst_count += 1
             self._flush()
         return in_time

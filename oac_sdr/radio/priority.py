@@ -3,8 +3,9 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from pathlib import Path
 
-_WAKE_LATENCY = "/dev/cpu_dma_latency"
+_WAKE_LATENCY = Path("/dev/cpu_dma_latency")
 
 
 def ask_for_real_time(priority: int) -> None:
@@ -18,5 +19,5 @@ def cores_awake() -> Iterator[None]:
     """Keep idle cores from sleeping, if allowed: waking one can take longer than a gap."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # the request holds for as long as the file is open
-            stack.enter_context(open(_WAKE_LATENCY, "r+b", buffering=0)).write(bytes(4))
+            stack.enter_context(_WAKE_LATENCY.open("r+b", buffering=0)).write(bytes(4))
         yield

@@ -94,9 +94,9 @@ def test_the_air_waits_for_every_node():
         air.attach(node)
     air.request(Window(ACCESS_POINT, 1000, 100))
     air.request(Window(0, 5000, 100))
-    assert air.advance() == []
+    assert not list(air.advance())
     air.request(Window(1, 9000, 0))
     assert [window.node for window, _ in air.advance()] == [ACCESS_POINT]
-    assert air.advance() == []
+    assert not list(air.advance())
     air.detach(ACCESS_POINT)
     assert [window.node for window, _ in air.advance()] == [0]
