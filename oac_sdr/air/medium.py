@@ -90,10 +90,13 @@ class Medium:
         """Send a burst of shape (antenna, sample) at a tick of the node's own clock."""
         self._fresh.append(_Emission(node, start_tick, self.front_ends[node].transmit(samples)))
 
-    def receive(self, windows: Sequence[Window]) -> list[ComplexArray]:
-        """The samples of each window, shape (antenna, sample). One window per node."""
+    def receive(self, windows: Sequence[Window], ahead_ticks: int = 0) -> list[ComplexArray]:
+        """The samples of each window, shape (antenna, sample). One window per node.
+
+        For nodes that go on listening, the downlink can be worked out this far past the windows.
+        """
         if self._fresh or self._uplink or (self._downlink and not self._downlink_is_carried()):
-            self._carry(windows)
+            self._carry(windows, ahead_ticks)
         return [self._cut(window) for window in windows]
 
     def _downlink_is_carried(self) -> bool:
@@ -101,17 +104,17 @@ class Medium:
         listeners = len(self.front_ends) - (self._coupling is None)
         return len(self._downlink[-1].carried_to) == listeners
 
-    def _carry(self, windows: Sequence[Window]) -> None:
+    def _carry(self, windows: Sequence[Window], ahead_ticks: int) -> None:
         self._place_fresh_bursts()
         nodes, ticks, lengths = np.array(windows).T
         starts = self.clocks.to_true(nodes, ticks)
         ends = starts + lengths
         devices = nodes != ACCESS_POINT
         if devices.any():
-            self._carry_downlink(nodes[devices], starts[devices], ends[devices])
+            self._carry_downlink(nodes[devices], starts[devices], ends[devices] + ahead_ticks)
         if not devices.all():
             self._carry_uplink(starts[~devices][0], ends[~devices][0])
-            self._carry_own(starts[~devices][0], ends[~devices][0])
+            self._carry_own(starts[~devices][0], ends[~devices][0] + ahead_ticks)
         self.forget(starts.min())
 
     def _place_fresh_bursts(self) -> None:

@@ -28,6 +28,9 @@ _STEP_S = 0.0005
 #: A slowed clock also stands still while this process is held up for longer than a step and this.
 _STALL_S = 0.002
 
+#: A queued pilot is carried this early, or the time that takes would add to a device's turnaround.
+_AHEAD_S = 0.003
+
 _FRESH_ERRORS_TICKS = 10_000
 
 
@@ -44,6 +47,7 @@ class Server:
         self._nodes = np.array(testbed.nodes)
         self._rate_hz, self._speed = testbed.ticks(1), testbed.air.speed
         self._true_tick = self._aired_tick = 0.0
+        self._ahead_ticks = testbed.ticks(_AHEAD_S)
         self._errors_due = -1.0
         self._clients: dict[socket.socket, _Client | None] = {}
         self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
@@ -148,18 +152,18 @@ class Server:
         medium, self._aired_tick = self._medium, self._true_tick
         medium.fading.origin_ticks = self._usrps[ACCESS_POINT].offset
         for node, usrp in self._usrps.items():
-            ticks, antennas = (
-                usrp.transmitter.chain.stream_ticks,
-                len(medium.front_ends[node].tx_gain),
-            )
-            for start, samples in usrp.transmitter.run(ticks(usrp.position), ticks(usrp.offset)):
-                if len(samples) == antennas and samples.any():
+            if not usrp.transmitter.active:
+                continue
+            times = usrp.position, usrp.offset, self._ahead_ticks * (node == ACCESS_POINT)
+            for start, samples in usrp.transmitter.run(*map(usrp.chains["tx"].stream_ticks, times)):
+                if len(samples) == len(medium.front_ends[node].tx_gain) and samples.any():
                     medium.transmit(node, start, samples)
         while windows := self._wanted_windows():
             on_air = [
                 w for w in windows if self._usrps[w.node].receiver.chain.rate_hz == self._rate_hz
             ]
-            heard = dict(zip(on_air, medium.receive(on_air) if on_air else [], strict=True))
+            received = medium.receive(on_air, self._ahead_ticks) if on_air else []
+            heard = dict(zip(on_air, received, strict=True))
             for window in windows:
                 usrp = self._usrps[window.node]
                 samples = (

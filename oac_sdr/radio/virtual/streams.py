@@ -37,6 +37,10 @@ class Transmitter:
     def has_room(self) -> bool:
         return len(self.queue) < _TX_BUFFER_PACKETS
 
+    @property
+    def active(self) -> bool:
+        return bool(self.queue or self._acks or self._in_burst)
+
     def accept(self, packet: Packet, position: int) -> None:
         """Queue a packet that arrives from the host at this position."""
         if packet.length and not self._host_in_burst:
@@ -48,15 +52,15 @@ class Transmitter:
             packet = packet._replace(flags=packet.flags & ~packets.END, samples=half)
         self.queue.append((packet, position))
 
-    def run(self, until: int, offset: int) -> Iterator[tuple[int, ComplexArray]]:
-        """What goes on the air before a position, with the positions where it starts."""
-        while self.queue and self._free_at < until:
+    def run(self, until: int, offset: int, ahead: int = 0) -> Iterator[tuple[int, ComplexArray]]:
+        """What goes on the air up to `ahead` past a position, with the positions where it starts."""
+        while self.queue and self._free_at < until + ahead:
             packet, arrived = self.queue[0]
             earliest = max(arrived, self._free_at)
             start = packet.tick - offset if packet.flags & packets.TIMED else earliest
             if self._in_burst and start > self._free_at:
                 self._underflow(offset)
-            if start >= until:
+            if start >= until + ahead:
                 break
             self.queue.popleft()
             if packet.flags & packets.TIMED:
