@@ -1,7 +1,7 @@
 """The blocks that run a device or the access point between a radio's source and its sink."""
 
 import queue
-import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,7 +22,7 @@ _WAKE = pmt.intern("wake")
 _WAIT_S = 0.5
 
 _MOST_GATHERED = 4000  # under half of a buffer
-_HANDOVER_S = 0.001
+_HANDOVER_S = 0.0005
 
 
 class ProtocolSink(SampleBlock):
@@ -80,7 +80,6 @@ class BurstSource(SampleBlock):
     def __init__(self, antennas: int) -> None:
         super().__init__("oac_bursts", 0, antennas)
         self.rate_hz = 1
-        self.taken = threading.Event()
         #: None only ends a wait.
         self.bursts: queue.SimpleQueue[Burst | None] = queue.SimpleQueue()
         self._left: ComplexArray = np.empty((antennas, 0), np.complex64)
@@ -99,14 +98,12 @@ class BurstSource(SampleBlock):
             block.add_item_tag(0, at, tags.TX_TIME, tags.time_tag(burst.start_tick, self.rate_hz))
             block.add_item_tag(0, at, tags.LENGTH, pmt.from_long(burst.samples.shape[1]))
         count, self._left = pour(self._left, outputs)
-        self.taken.set()
         return count
 
     def send_at_once(self, burst: Burst) -> None:
-        """Wait until the burst is taken, or it would wait for the caller to free the GIL."""
-        self.taken.clear()
+        """Step aside, or the burst would wait for the caller to free the GIL and the core."""
         self.bursts.put(burst)
-        self.taken.wait(_HANDOVER_S)
+        time.sleep(_HANDOVER_S)
 
 
 def pour(samples: Array, outputs: Sequence[Array]) -> tuple[int, Array]:

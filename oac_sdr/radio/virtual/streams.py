@@ -53,7 +53,7 @@ class Transmitter:
         self.queue.append((packet, position))
 
     def run(self, until: int, offset: int, ahead: int = 0) -> Iterator[tuple[int, ComplexArray]]:
-        """What goes on the air up to `ahead` past a position, with the positions where it starts."""
+        """What goes on the air before `until + ahead`, with the positions where it starts."""
         while self.queue and self._free_at < until + ahead:
             packet, arrived = self.queue[0]
             earliest = max(arrived, self._free_at)
