@@ -42,7 +42,7 @@ class BurstLedger:
             if waiting := [entry for entry in begun if event.channel in entry.unconfirmed]:
                 waiting[0].unconfirmed.discard(event.channel)
         elif begun:
-            begun[-1].unconfirmed.discard(event.channel)
+            max(begun, key=lambda entry: entry.start_tick).unconfirmed.discard(event.channel)
 
     def settled(self, end_frame: int) -> bool:
         """Whether the fate of every burst before this frame is known."""

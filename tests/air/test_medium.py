@@ -100,3 +100,26 @@ def test_the_air_waits_for_every_node():
     assert not list(air.advance())
     air.detach(ACCESS_POINT)
     assert [window.node for window, _ in air.advance()] == [0]
+
+
+@pytest.mark.parametrize(("queued", "served"), [(True, [0, ACCESS_POINT]), (False, [ACCESS_POINT])])
+def test_a_queued_burst_promises_silence_until_its_start(queued, served):
+    air = LockStep(Medium(settings_for(devices=1).testbed, 0))
+    air.attach(0), air.attach(ACCESS_POINT)
+    if queued:
+        air.transmit(ACCESS_POINT, 9000, np.ones((1, 10), np.complex64))
+    air.request(Window(ACCESS_POINT, 1000, 100))
+    air.request(Window(0, 5000, 100))
+    assert [window.node for window, _ in air.advance()] == served
+
+
+def test_carrying_the_downlink_ahead_changes_no_sample():
+    def stream(ahead_ticks):
+        medium = Medium(settings_for(devices=2, antennas=2, air__self_coupling=True).testbed, 0)
+        medium.transmit(
+            ACCESS_POINT, 2200, complex_normal(np.random.default_rng(0), (2, 900), 1e-3)
+        )
+        steps = [[Window(n, at, 500) for n in (0, 1, ACCESS_POINT)] for at in range(0, 4000, 500)]
+        return np.hstack([np.vstack(medium.receive(windows, ahead_ticks)) for windows in steps])
+
+    np.testing.assert_array_equal(stream(3000), stream(0))

@@ -81,6 +81,14 @@ def test_a_late_burst_is_dropped_and_tied_to_its_frame(rig):
     assert_sample_for_sample(heard[1:])
 
 
+def test_a_burst_that_is_queued_behind_a_later_one_is_late(rig):
+    bursts = (2, 5000, 100), (1, 5000, 100)
+    heard, faults, _ = rig.play(sends(*bursts), listens(*reversed(bursts)))
+    assert faults[1] == Fault.LATE_BURST
+    assert abs(heard[0]).max() < 1e-5
+    assert_sample_for_sample(heard[1:])
+
+
 def test_a_burst_far_in_the_future_is_refused_and_blocks_nothing(rig):
     """gnuradio 3668."""
 

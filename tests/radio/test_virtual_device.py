@@ -53,6 +53,15 @@ def test_the_tail_of_a_late_burst_still_radiates_and_is_acknowledged(usrp):
     assert codes == [packets.TIME_ERROR, packets.BURST_ACK]
 
 
+def test_a_burst_that_is_carried_ahead_is_acknowledged_only_in_its_time(usrp):
+    usrp.transmitter.accept(Packet(1000, packets.TIMED | packets.END, samples=ONES), 0)
+    assert not list(usrp.transmitter.run(500, 0))
+    assert [start for start, _ in usrp.transmitter.run(500, 0, ahead=600)] == [1000]
+    assert usrp.transmitter.active and not usrp.transmitter.events
+    assert not list(usrp.transmitter.run(1100, 0))
+    assert [event.code for event in usrp.transmitter.events] == [packets.BURST_ACK]
+
+
 def test_the_receiver_is_deaf_on_rx2_and_while_it_transmits(usrp):
     usrp.receiver.deliver(0, ONES, 0, deque())
     usrp.chains["rx"].channels[0].antenna = "TX/RX"
