@@ -26,6 +26,9 @@ _CONFIRMATION_S = 2.0
 #: Bursts leave in order, so one that lies further ahead would block the rest, and the shutdown.
 _FURTHEST_AHEAD_S = 2
 
+#: A node that sends nothing for this long has time to spare.
+_LULL_WAIT_S = 0.015
+
 
 class RadioSide(Protocol):
     """The part of `radio.interface.Radio` that a session uses."""
@@ -56,6 +59,7 @@ class NodeSession:
         self._radio, self._notify = radio, notify
         self._window = Listen(0, 0)
         self._burst_count = 0
+        self._burst_left = threading.Event()
         self._lock = threading.Lock()
         self._ledger = BurstLedger(setup.antennas)
         self._reports: deque[tuple[Report, int, float]] = deque()
@@ -92,6 +96,13 @@ class NodeSession:
             samples = np.concatenate([zeros, samples, zeros], axis=1)
         self._burst_count += 1
         self.transmit(Burst(start_tick, samples, burst.frame))
+        self._burst_left.set()
+
+    def await_lull(self) -> None:
+        """Wait until a burst has just left, which is when the next deadline is furthest away."""
+        if self.continuous and self._running:
+            self._burst_left.clear()
+            self._burst_left.wait(_LULL_WAIT_S)
 
     def listen(self, window: Listen) -> None:
         if window.length:

@@ -44,6 +44,8 @@ class Station:
         reports = self._session.take_reports()
         if reports or time.monotonic() > self._check_due:
             self._check_due = time.monotonic() + _CHECK_S
+            # gr-uhd keeps the GIL while the check asks the radio, which would stall a turnaround.
+            self._session.await_lull()
             if not self.radio.check(self._session.cutter.tick):
                 self._session.void_calibration()
         return [self._session.vouch_for(report) for report in reports]

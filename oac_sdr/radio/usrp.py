@@ -12,7 +12,7 @@ from oac_sdr.config.radio import Radio
 from oac_sdr.errors import RunError
 from oac_sdr.node.program import Listen
 from oac_sdr.node.schedule import Setup
-from oac_sdr.radio.priority import ask_for_real_time, cores_awake
+from oac_sdr.radio.priority import Priority, ask_for_real_time, cores_awake, stand_behind_flowgraph
 from oac_sdr.radio.tuning import await_locks, read_tuning, tune, unlocked_sensor
 
 _STREAM_DELAY_S = 0.02
@@ -40,7 +40,7 @@ def open_usrp(setup: Setup, virtual_socket: str = "") -> "UsrpRadio":
             f'no radio opens with the args "{radio.args}" ({" ".join(str(error).split())}); check '
             "its power and cable, and compare the args with what oac doctor --find lists"
         ) from None
-    ask_for_real_time(10)
+    ask_for_real_time(Priority.FLOWGRAPH)
     return UsrpRadio(source, sink, radio, setup.antennas)
 
 
@@ -114,6 +114,7 @@ class UsrpRadio:
         self.source.issue_stream_cmd(command)
         self._streaming.callback(_stop_stream, self.source)
         self._streaming.enter_context(cores_awake())
+        stand_behind_flowgraph()
 
     def check(self, stream_tick: int | None) -> bool:
         # gr-uhd warns of an unlocked reference only once, when it opens the radio.

@@ -1,8 +1,19 @@
+import contextlib
+import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import psutil
 
+from oac_sdr.blocks import session as session_module
+from oac_sdr.control.fleet import setup_for
+from oac_sdr.node.program import Burst, Listen
+from oac_sdr.node.schedule import Plan, Report
 from oac_sdr.radio import priority
+from oac_sdr.radio.flowgraph import Station
+from tests.support import settings_for
 
 
 def test_the_cores_are_kept_awake_where_allowed_and_only_meanwhile(monkeypatch):
@@ -17,3 +28,48 @@ def test_the_cores_are_kept_awake_where_allowed_and_only_meanwhile(monkeypatch):
     with priority.cores_awake():
         assert held() and request.read_bytes() == bytes(4)
     assert not held()
+
+
+def test_an_agent_steps_behind_its_flowgraph_and_never_ahead_of_it():
+    def priorities():
+        priority.stand_behind_flowgraph()
+        ordinary = os.sched_getparam(0).sched_priority
+        priority.ask_for_real_time(priority.Priority.FLOWGRAPH)
+        handed_down = os.sched_getparam(0).sched_priority
+        priority.stand_behind_flowgraph()
+        return ordinary, handed_down, os.sched_getparam(0).sched_priority
+
+    with ThreadPoolExecutor() as pool:
+        granted, refused = (0, 10, 9), (0, 0, 0)
+        assert pool.submit(priorities).result() in (granted, refused)
+
+
+def test_a_streaming_radio_is_not_questioned_until_the_next_burst_has_left(monkeypatch):
+    def run(plan):
+        if plan.number == 2:
+            yield Listen(0, 10)
+            yield Burst(100, np.zeros((1, 10), np.complex64), 0)
+        return Report(plan=plan.number, outcomes=())
+
+    monkeypatch.setattr(session_module, "_LULL_WAIT_S", 10)
+    happened, sessions = [], []
+    radio = SimpleNamespace(
+        continuous=True,
+        padding_ticks=0,
+        announce=lambda *_: None,
+        check=lambda _: happened.append("check") or True,
+    )
+    setup, block = setup_for(settings_for(), 0), SimpleNamespace(load=sessions.append)
+    station = Station(setup, SimpleNamespace(run=run), radio, lambda: None, block)
+    (session,) = sessions
+    session.transmit = lambda _: happened.append("burst")
+    session.plans.extend(Plan(number=n, slots=(), end_frame=n, gap_ticks=0) for n in (1, 2))
+    session.begin_plans()
+    with ThreadPoolExecutor() as pool:
+        agent = pool.submit(station.take_reports)
+        with contextlib.suppress(TimeoutError):
+            agent.result(0.2)
+        session.cutter.anchor(0)
+        session.cutter.feed([np.zeros(10, np.complex64)])
+        assert agent.result()[0].plan == 1
+    assert happened == ["burst", "check"]

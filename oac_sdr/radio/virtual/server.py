@@ -17,7 +17,7 @@ import numpy as np
 
 from oac_sdr.air.medium import Medium, Window
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
-from oac_sdr.radio.priority import ask_for_real_time
+from oac_sdr.radio.priority import Priority, ask_for_real_time
 from oac_sdr.radio.virtual.device import VirtualUsrp
 from oac_sdr.radio.virtual.packets import PACKET_BYTES, Packet
 from oac_sdr.radio.virtual.tree import Tree
@@ -195,5 +195,5 @@ if __name__ == "__main__":
     _server = Server(_testbed, int(sys.argv[2]), sys.argv[1])
     print("ready", flush=True)
     gc.freeze()
-    ask_for_real_time(20)  # above the nodes: no host can hold a real radio up
+    ask_for_real_time(Priority.VIRTUAL_RADIO)
     _server.serve()
