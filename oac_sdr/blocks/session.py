@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
@@ -20,7 +21,7 @@ from oac_sdr.phy.phase_noise import WienerPhase
 from oac_sdr.results.recording import Piece
 from oac_sdr.wire import pack_samples
 
-#: How long a report waits for the sink to confirm its bursts.
+#: How long a report waits for the sink to confirm its bursts, once their time has passed.
 _CONFIRMATION_S = 2.0
 
 #: Bursts leave in order, so one that lies further ahead would block the rest, and the shutdown.
@@ -41,6 +42,16 @@ class RadioSide(Protocol):
     def now(self) -> int: ...
 
 
+@dataclass
+class _Finished:
+    """A report that waits for the fate of its bursts, which end at `end_tick`."""
+
+    report: Report
+    end_frame: int
+    end_tick: int
+    deadline: float = np.inf
+
+
 class NodeSession:
     """All that a `NodeBlock` keeps for one run. `notify` is called when a report may be ready."""
 
@@ -58,11 +69,11 @@ class NodeSession:
         self._runner = Runner(program, self, setup.radio.clips)
         self._radio, self._notify = radio, notify
         self._window = Listen(0, 0)
-        self._burst_count = 0
+        self._burst_count = self._bursts_end_tick = 0
         self._burst_left = threading.Event()
         self._lock = threading.Lock()
         self._ledger = BurstLedger(setup.antennas)
-        self._reports: deque[tuple[Report, int, float]] = deque()
+        self._reports: deque[_Finished] = deque()
         self._error: Exception | None = None
         self._void_until_plan: float = -1
         self._oscillator = None
@@ -95,6 +106,7 @@ class NodeSession:
             zeros = np.zeros((len(samples), pad), np.complex64)
             samples = np.concatenate([zeros, samples, zeros], axis=1)
         self._burst_count += 1
+        self._bursts_end_tick = start_tick + samples.shape[1]
         self.transmit(Burst(start_tick, samples, burst.frame))
         self._burst_left.set()
 
@@ -117,7 +129,7 @@ class NodeSession:
         self._running.popleft()
         end_frame = report.outcomes[-1].frame + 1 if report.outcomes else 0
         with self._lock:
-            self._reports.append((report, end_frame, time.monotonic() + _CONFIRMATION_S))
+            self._reports.append(_Finished(report, end_frame, self._bursts_end_tick))
         self._notify()
 
     def note(self, event: tags.Event) -> None:
@@ -151,12 +163,19 @@ class NodeSession:
         ready = []
         with self._lock:
             while self._reports:
-                report, end_frame, deadline = self._reports[0]
-                if not self._ledger.settled(end_frame) and time.monotonic() < deadline:
+                oldest = self._reports[0]
+                if not (self._ledger.settled(oldest.end_frame) or self._overdue(oldest)):
                     break
                 self._reports.popleft()
-                ready.append(report.with_faults(self._ledger.close(end_frame)))
+                ready.append(oldest.report.with_faults(self._ledger.close(oldest.end_frame)))
         return ready
+
+    def _overdue(self, finished: _Finished) -> bool:
+        """A program can finish long before its last burst leaves, most of all on a slowed clock."""
+        # If the stream never gets there, the radio's own check ends the run.
+        if not self.continuous or (self.cutter.tick or 0) >= finished.end_tick:
+            finished.deadline = min(finished.deadline, time.monotonic() + _CONFIRMATION_S)
+        return time.monotonic() > finished.deadline
 
     def _deliver(self, capture: ComplexArray | Fault) -> None:
         if not isinstance(capture, Fault):

@@ -109,6 +109,12 @@ def test_after_an_idle_time_nothing_waits_for_the_scheduler(rig):
     assert_sample_for_sample(rig.play(sends((0, 500, 100)), listens((0, 500, 100)))[0])
 
 
+def test_a_burst_that_is_never_confirmed_fails_its_frame(rig, monkeypatch):
+    monkeypatch.setattr(rig.graphs[0]._session, "note", lambda _: None)
+    faults = rig.play(sends((1, 500, 100)), listens((1, 500, 100)))[1]
+    assert faults == [None, Fault.UNCONFIRMED_BURST, None]
+
+
 def test_both_radios_have_one_time(rig):
     assert (rig.device.last_pps() - rig.access_point.last_pps()) % 10**6 == 0
     assert abs(rig.device.now() - rig.access_point.now()) < 500_000
@@ -129,6 +135,12 @@ def test_an_overflow_voids_its_captures_and_the_time_is_anchored_again():
 
         assert rig.play(sends(), overflows)[0] == [Fault.OVERFLOW]
         assert_sample_for_sample(rig.play(sends((0, 500, 99)), listens((0, 500, 99)))[0])
+
+
+def test_a_burst_is_not_given_up_before_its_time():
+    """On this slow clock, it leaves over three seconds after the node has finished its plan."""
+    with Rig("virtual-usrp", air__speed=0.02) as rig:
+        assert rig.play(sends((2, 5000, 100)), listens())[1] == FINE
 
 
 def test_a_silent_stream_times_out():
