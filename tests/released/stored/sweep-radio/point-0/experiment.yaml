@@ -1,0 +1,17 @@
+version: 1
+description: ''
+testbed: testbed.yaml
+virtual: false
+rounds: 3
+scheme: tci
+method: exact
+combiner: fixed
+calibration: turns
+recalibrate: 20
+data_on_nodes: false
+function: sum
+bins: 10
+unbias: false
+retries: 3
+record: false
+seed: 0

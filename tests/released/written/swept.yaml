@@ -1,0 +1,2 @@
+testbed: small.yaml
+rounds: 3
