@@ -3,16 +3,18 @@
 The names here and in `oac_sdr.grc` are the public API. Everything else may change.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from oac_sdr.lazy import importer
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from oac_sdr.control.session import Estimate, Session
     from oac_sdr.errors import InputError, OacError, RunError
+    from oac_sdr.experiment.session import Estimate, Session
     from oac_sdr.results.run import Run, load_run
-    from oac_sdr.theory.scheme import Combiner, Design, Precoder, Statistics
+    from oac_sdr.schemes.interfaces import Combiner, Precoder
+    from oac_sdr.theory.design import Design, Statistics
 
 __all__ = [
     "Combiner",
@@ -29,12 +31,5 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command line starts without NumPy.
-_MODULES = ("errors", "theory.scheme", "results.run", "control.session")
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for module in _MODULES:
-            if found := getattr(importlib.import_module(f"oac_sdr.{module}"), name, None):
-                return found
-    raise AttributeError(f"module 'oac_sdr' has no attribute '{name}'")
+_MODULES = ("errors", "theory.design", "schemes.interfaces", "results.run", "experiment.session")
+__getattr__ = importer(__name__, __all__, _MODULES)

@@ -14,8 +14,8 @@ import psutil
 from oac_sdr.config.load import Override
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
-from oac_sdr.control.direct import DirectFleet
-from oac_sdr.control.job import prepare
+from oac_sdr.experiment.job import prepare
+from oac_sdr.fleets.direct import DirectFleet
 from oac_sdr.results.summary import summarize, tabulate
 
 ROOT = Path(__file__).parent.parent

@@ -14,8 +14,8 @@ from oac_sdr.blocks.base import SampleBlock
 from oac_sdr.config.load import load_settings, overrides_from
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.phy.phase_noise import WienerPhase
+from oac_sdr.schemes.tci import TruncatedInversion
 from oac_sdr.theory import tci
-from oac_sdr.theory.precoders import TruncatedInversion
 
 _PIECE_TICKS = 1000
 

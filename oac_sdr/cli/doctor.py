@@ -15,7 +15,7 @@ def doctor(
 ) -> Output:
     """Check the installation, and a testbed if one is named."""
     from oac_sdr.config.load import Override, load_settings, overrides_from
-    from oac_sdr.control.doctor import check_installation, check_testbed, find_radios
+    from oac_sdr.experiment.doctor import check_installation, check_testbed, find_radios
 
     flags = overrides_from({"testbed": testbed, "virtual": virtual}, "--")
     settings = load_settings(None, [*flags, *map(Override.parse, assignments)]) if testbed else None

@@ -16,7 +16,7 @@ def grc(flowgraph: str | None, install_only: bool) -> Output:
     FLOWGRAPH is a file, or the name of a shipped one, which is copied here: demo, loopback,
     device_usrp or access_point_usrp.
     """
-    from oac_sdr.radio import companion
+    from oac_sdr.grc import companion
 
     path = companion.find_flowgraph(flowgraph) if flowgraph else None
     folder = companion.install_blocks()

@@ -22,7 +22,7 @@ keys_option = click.option(
 def keys(folder: Path, **flags: Any) -> Output:
     """Make the keys that a testbed needs beyond loopback."""
     from oac_sdr.config.load import load_settings, overrides_from
-    from oac_sdr.control.keys import make_keys
+    from oac_sdr.network.keys import make_keys
 
     testbed = load_settings(None, overrides_from(flags, "--")).testbed
     files = [str(path) for path in make_keys(folder, [testbed.node(n).name for n in testbed.nodes])]
@@ -54,10 +54,10 @@ def node(
     from oac_sdr.radio.require import require_gnuradio
 
     require_gnuradio()
-    from oac_sdr.control.agent import Host, serve_runs
-    from oac_sdr.control.keys import DEFAULT_ADDRESS, Address
-    from oac_sdr.control.own_data import OwnData
-    from oac_sdr.theory.catalog import Catalog
+    from oac_sdr.agent.agent import Host, serve_runs
+    from oac_sdr.agent.data_file import OwnData
+    from oac_sdr.network.keys import DEFAULT_ADDRESS, Address
+    from oac_sdr.schemes.catalog import Catalog
 
     if wrong := [source for source in load if ":" not in source]:
         raise InputError(f"--load {wrong[0]}: name the class too, as in mine.py:MyScheme")
@@ -94,9 +94,9 @@ def ctl(
 
     from oac_sdr.cli.live import headline, live_view, node_table
     from oac_sdr.config.load import Override
-    from oac_sdr.control import operator
-    from oac_sdr.control.keys import Address
-    from oac_sdr.control.messages import Command
+    from oac_sdr.network import operator
+    from oac_sdr.network.keys import Address
+    from oac_sdr.network.messages import Command
 
     if (action == "set") != bool(assignments):
         raise InputError("set, and only set, takes KEY=VALUE, as in: oac ctl set power=20dB")

@@ -10,7 +10,7 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from oac_sdr.cli.common import columns, figure
-from oac_sdr.control.messages import Status
+from oac_sdr.network.messages import Status
 
 _MOST_NODES = 17
 _PLAIN_LINE_S = 5.0

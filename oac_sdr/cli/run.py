@@ -66,10 +66,10 @@ def run(
     from oac_sdr.cli.display import describe_run
     from oac_sdr.cli.live import live_view
     from oac_sdr.config.load import Override, overrides_from
-    from oac_sdr.control import run as running
-    from oac_sdr.control.desk import Desk
-    from oac_sdr.control.job import prepare
-    from oac_sdr.control.keys import Address
+    from oac_sdr.experiment import run as running
+    from oac_sdr.experiment.job import prepare
+    from oac_sdr.network.command_queue import Desk
+    from oac_sdr.network.keys import Address
 
     overrides = [*overrides_from(flags, "--"), *map(Override.parse, assignments)]
     if resume and (experiment or overrides or out):

@@ -1,1 +1,1 @@
-"""The controller, the agents that run the nodes, and the messages between them."""
+"""Deciding: bring-up, the schedule, each round's design, and its score."""

@@ -20,7 +20,7 @@ from oac_sdr.errors import RunError
 from oac_sdr.node.schedule import Slot
 from oac_sdr.phy.budget import LinkBudget, plan_budget
 from oac_sdr.results.record import Event, Scored
-from oac_sdr.theory.catalog import Catalog
+from oac_sdr.schemes.catalog import Catalog
 
 log = logging.getLogger(__name__)
 

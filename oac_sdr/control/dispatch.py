@@ -8,8 +8,7 @@ import numpy as np
 
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
-from oac_sdr.control.fleet import Fleet
-from oac_sdr.control.timesync import lead_ticks
+from oac_sdr.control.fleet import Fleet, lead_ticks
 from oac_sdr.node.schedule import Levels, Plan, Report, Slot
 from oac_sdr.phy.budget import LinkBudget
 

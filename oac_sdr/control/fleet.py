@@ -4,9 +4,11 @@ from collections.abc import Collection, Mapping
 from typing import Protocol
 
 from oac_sdr.config.settings import Settings
-from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.node.schedule import Plan, Report, Setup
 from oac_sdr.seeds import derive_seed
+
+_LEAD_S = 0.05
 
 
 class Fleet(Protocol):
@@ -57,3 +59,10 @@ def setup_for(settings: Settings, node: int) -> Setup:
         emulated_beta=0 if node == ACCESS_POINT else settings.emulated_beta,
         emulation_seed=derive_seed(settings.chance_seed, "emulation", node),
     )
+
+
+def lead_ticks(testbed: Testbed) -> int:
+    """How far ahead of the radios' clocks a plan must begin. Lock-step waits for the plan."""
+    if not testbed.on_usrps:
+        return 0
+    return testbed.ticks(_LEAD_S * (max(testbed.air.speed, 0.4) if testbed.is_virtual else 1))

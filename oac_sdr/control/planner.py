@@ -12,9 +12,9 @@ from oac_sdr.control.dispatch import Entry
 from oac_sdr.data.source import Block
 from oac_sdr.node.schedule import Slot
 from oac_sdr.phy.budget import LinkBudget
+from oac_sdr.schemes.guard import GuardedPrecoder
+from oac_sdr.theory.design import AnalysedDesign, Statistics
 from oac_sdr.theory.gains import GainLaw, Measured, Rayleigh
-from oac_sdr.theory.guard import GuardedPrecoder
-from oac_sdr.theory.scheme import AnalysedDesign, Statistics
 from oac_sdr.wire import pack_samples
 
 _REMEMBERED_DESIGNS = 512

@@ -13,7 +13,7 @@ from oac_sdr.data.source import Block, Shape
 from oac_sdr.faults import Fault
 from oac_sdr.node.schedule import Outcome, Report
 from oac_sdr.results.record import Round, Scored
-from oac_sdr.theory.scheme import AnalysedDesign
+from oac_sdr.theory.design import AnalysedDesign
 from oac_sdr.wire import unpack_samples
 
 #: What a node sees when the fault is another's. Any other fault is nearer to the cause.

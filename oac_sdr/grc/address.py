@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from oac_sdr.control.keys import Address
+from oac_sdr.network.keys import Address
 
 
 def address_from(text: str, keys: str = "") -> Address:

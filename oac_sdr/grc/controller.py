@@ -15,9 +15,9 @@ from oac_sdr.blocks.node import pour
 from oac_sdr.config.load import overrides_from
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
-from oac_sdr.control.job import prepare
-from oac_sdr.control.launch import launch
 from oac_sdr.errors import OacError
+from oac_sdr.experiment.job import prepare
+from oac_sdr.fleets.launch import launch
 from oac_sdr.grc.address import address_from
 from oac_sdr.results.record import Scored
 

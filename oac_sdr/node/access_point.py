@@ -16,7 +16,7 @@ from oac_sdr.phy.decoder import Decoder, combine_evenly
 from oac_sdr.phy.estimation import Estimate, estimate_channel, mean_delay
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.sync import find_burst
-from oac_sdr.theory.scheme import Combiner
+from oac_sdr.schemes.interfaces import Combiner
 from oac_sdr.wire import pack_samples
 
 #: Pilots depend on nothing that is heard, so they wait in the radio, where no stall can delay them.

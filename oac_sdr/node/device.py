@@ -17,7 +17,7 @@ from oac_sdr.phy.calibration import comb_of
 from oac_sdr.phy.estimation import estimate_channel
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
-from oac_sdr.theory.guard import GuardedPrecoder
+from oac_sdr.schemes.guard import GuardedPrecoder
 from oac_sdr.wire import unpack_samples
 
 

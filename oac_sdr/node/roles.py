@@ -5,7 +5,7 @@ from oac_sdr.node.access_point import AccessPoint
 from oac_sdr.node.device import Device
 from oac_sdr.node.program import Program
 from oac_sdr.node.schedule import Setup
-from oac_sdr.theory.catalog import Catalog
+from oac_sdr.schemes.catalog import Catalog
 
 
 def program_for(setup: Setup, catalog: Catalog) -> Program:

@@ -9,7 +9,7 @@ from oac_sdr.config.layout import Layout
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
 from oac_sdr.phy.sequences import known_symbols
-from oac_sdr.theory.scheme import Combiner
+from oac_sdr.schemes.interfaces import Combiner
 
 
 def combine_evenly(samples: ComplexArray) -> ComplexArray:

@@ -13,7 +13,7 @@ from oac_sdr.radio.airlink import AirLink
 from oac_sdr.radio.flowgraph import NodeFlowgraph, Station
 from oac_sdr.radio.interface import Radio
 from oac_sdr.radio.simulated import SimulatedRadio, SimulatedSink, SimulatedSource
-from oac_sdr.radio.virtual.build import prepare_uhd
+from oac_sdr.virtual_usrp.build import prepare_uhd
 
 
 @dataclass(frozen=True)

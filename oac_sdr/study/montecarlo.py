@@ -18,11 +18,11 @@ from oac_sdr.config.load import Override, section_from
 from oac_sdr.config.testbed import Frame
 from oac_sdr.config.units import Count
 from oac_sdr.errors import InputError
+from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.schemes.fixed import FixedCombiner
 from oac_sdr.seeds import stream
 from oac_sdr.study.population import Each, Population
 from oac_sdr.theory.baselines import BASELINES, Transceiver
-from oac_sdr.theory.catalog import Catalog
-from oac_sdr.theory.combiners import FixedCombiner
 
 #: Trials are drawn in chunks of about this many numbers, which bounds the memory.
 _CHUNK_NUMBERS = 2**17

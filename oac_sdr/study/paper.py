@@ -142,8 +142,8 @@ def _against_phase_sum() -> Panel:
 
 
 def _measure_on_samples(panels: dict[str, Panel], seed: int, step: Callable[[str], None]) -> None:
-    from oac_sdr.control.job import prepare
-    from oac_sdr.control.run import execute
+    from oac_sdr.experiment.job import prepare
+    from oac_sdr.experiment.run import execute
 
     for name, x, keys in _ON_SAMPLES:
         job = prepare(None, overrides_from({"testbed": "paper", "seed": seed, **keys}))

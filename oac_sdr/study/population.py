@@ -9,7 +9,7 @@ from oac_sdr.arrays import FloatArray
 from oac_sdr.config.section import AnyCase, AsList, Section
 from oac_sdr.config.units import Ratio
 from oac_sdr.errors import InputError
-from oac_sdr.theory.scheme import Statistics
+from oac_sdr.theory.design import Statistics
 
 T = TypeVar("T")
 

@@ -12,7 +12,7 @@ from oac_sdr.results.record import Scored
 from oac_sdr.results.recording import Uplinks
 from oac_sdr.results.run import Run
 from oac_sdr.results.writer import RunWriter, is_running
-from oac_sdr.theory.catalog import Catalog
+from oac_sdr.schemes.catalog import Catalog
 
 
 def replay(run: Run, combiner_name: str | None, out: Path | None) -> Run:

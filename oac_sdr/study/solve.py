@@ -7,9 +7,9 @@ from pydantic import Field
 
 from oac_sdr.arrays import FloatArray
 from oac_sdr.errors import InputError
+from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.schemes.tci import TruncatedInversion
 from oac_sdr.study.population import Each, Population
-from oac_sdr.theory.catalog import Catalog
-from oac_sdr.theory.precoders import TruncatedInversion
 from oac_sdr.theory.unequal import SILENT
 
 

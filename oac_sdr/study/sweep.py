@@ -12,9 +12,9 @@ import numpy as np
 
 from oac_sdr.config.document import normal_key
 from oac_sdr.config.load import Override
-from oac_sdr.control.job import Job, prepare
-from oac_sdr.control.run import execute
 from oac_sdr.errors import InputError, OacError
+from oac_sdr.experiment.job import Job, prepare
+from oac_sdr.experiment.run import execute
 from oac_sdr.results.folders import claim_folder, whole_lines
 from oac_sdr.study.montecarlo import Engine, trials_from
 from oac_sdr.study.workers import run_locally, run_on_cluster

@@ -1,4 +1,4 @@
-"""The mathematics: solvers, the phase budget, precoders and combiners.
+"""The mathematics: formulas and solvers.
 
 Units are the paper's: the noise at each antenna has variance 1.
 """

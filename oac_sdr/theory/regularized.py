@@ -9,7 +9,7 @@ is the price of its power. Below, everything is in terms of x = |u|²/(μσ²).
 import numpy as np
 
 from oac_sdr.arrays import FloatArray
-from oac_sdr.theory.scheme import AnalysedDesign, Response, Statistics
+from oac_sdr.theory.design import AnalysedDesign, Response, Statistics
 
 _NO_LIMIT = 1e150
 _LOG_PRICES = (-45.0, 45.0)

@@ -8,7 +8,7 @@ over μ, whose objective can have several minima.
 import numpy as np
 
 from oac_sdr.arrays import FloatArray
-from oac_sdr.theory.scheme import AnalysedDesign, Response, Statistics
+from oac_sdr.theory.design import AnalysedDesign, Response, Statistics
 
 #: A threshold that no gain reaches.
 SILENT = 1e150

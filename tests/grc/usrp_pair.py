@@ -5,8 +5,8 @@ import os
 import subprocess
 from pathlib import Path
 
-from oac_sdr.radio.virtual.build import module_folder
-from oac_sdr.radio.virtual.namespace import only_loopback
+from oac_sdr.virtual_usrp.build import module_folder
+from oac_sdr.virtual_usrp.namespace import only_loopback
 from tests.grc.compiling import compile_flowgraph
 from tests.support import processes, wait_until
 

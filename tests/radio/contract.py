@@ -15,8 +15,8 @@ from oac_sdr.control.fleet import setup_for
 from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import Burst, FrameError, Listen
-from oac_sdr.radio.virtual.build import prepare_uhd
-from oac_sdr.radio.virtual.process import VirtualUsrps
+from oac_sdr.virtual_usrp.build import prepare_uhd
+from oac_sdr.virtual_usrp.process import VirtualUsrps
 from tests.radio.rig import ROUND, Rig
 from tests.support import settings_for, wait_until
 

@@ -12,7 +12,7 @@ from oac_sdr.control.fleet import setup_for
 from oac_sdr.node.program import Listen
 from oac_sdr.node.schedule import Outcome, Plan, Report
 from oac_sdr.radio.opening import AirAccess, open_station
-from oac_sdr.radio.virtual.process import VirtualUsrps
+from oac_sdr.virtual_usrp.process import VirtualUsrps
 from tests.support import settings_for, wait_until
 
 QUIET = {"devices": 1, "air__snr": 100, "air__taps": 1, "air__delay": 0, "clock__beta": 0}

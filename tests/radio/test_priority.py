@@ -7,11 +7,11 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 
+from oac_sdr import priority
 from oac_sdr.blocks import session as session_module
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.node.program import Burst, Listen
 from oac_sdr.node.schedule import Plan, Report
-from oac_sdr.radio import priority
 from oac_sdr.radio.flowgraph import Station
 from tests.support import settings_for
 

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from oac_sdr.config.testbed import ACCESS_POINT
-from oac_sdr.control import direct
 from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calendar import Calendar
 from oac_sdr.control.dispatch import Dispatcher
 from oac_sdr.errors import InputError, RunError
+from oac_sdr.fleets import direct
 from oac_sdr.node.schedule import Report
 from oac_sdr.results.run import load_run
 from tests.support import Direct, oac, settings_for

@@ -3,11 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from oac_sdr.schemes.regularized import RegularizedInversion
+from oac_sdr.schemes.tci import TruncatedInversion
 from oac_sdr.study.montecarlo import Engine, Trials
 from oac_sdr.study.solve import Question, answer
 from oac_sdr.theory import regularized
-from oac_sdr.theory.precoders import RegularizedInversion, TruncatedInversion
-from oac_sdr.theory.scheme import Statistics
+from oac_sdr.theory.design import Statistics
 from tests.reference import TCI, TRAINED
 
 decades = st.floats(-2, 4).map(lambda exponent: 10**exponent)

@@ -9,9 +9,9 @@ from scipy import special
 
 from oac_sdr.arrays import complex_normal
 from oac_sdr.errors import InputError
+from oac_sdr.schemes.tci import TruncatedInversion
 from oac_sdr.theory import tci
-from oac_sdr.theory.precoders import TruncatedInversion
-from oac_sdr.theory.scheme import Statistics
+from oac_sdr.theory.design import Statistics
 from tests.reference import TCI
 
 

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
+from oac_sdr.schemes.tci import TruncatedInversion
 from oac_sdr.study.montecarlo import Engine, Trials
 from oac_sdr.theory import tci, unequal
+from oac_sdr.theory.design import Statistics
 from oac_sdr.theory.gains import Measured, Rayleigh, histogram
-from oac_sdr.theory.precoders import TruncatedInversion
-from oac_sdr.theory.scheme import Statistics
 from tests.support import oac
 
 UNEQUAL = ("--power", 10, "--channel-var", "1,0.5,0.1,0.01", "--coherence", "1,0.95,0.9,0.8")

@@ -12,7 +12,7 @@ from oac_sdr.control.fleet import setup_for
 from oac_sdr.node.program import Burst, FrameError, Listen, Steps
 from oac_sdr.node.schedule import Plan, Report
 from oac_sdr.radio.opening import AirAccess, open_station
-from oac_sdr.radio.virtual.namespace import enter_loopback_namespace
+from oac_sdr.virtual_usrp.namespace import enter_loopback_namespace
 
 PILOT_TICKS = 320
 

@@ -15,8 +15,8 @@ import psutil
 from benchmarks.measure import Row, alternate, job_for, memory_mb
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
-from oac_sdr.control.direct import DirectFleet
-from oac_sdr.control.launch import launch
+from oac_sdr.fleets.direct import DirectFleet
+from oac_sdr.fleets.launch import launch
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import psutil
 
 from oac_sdr.config.load import overrides_from
-from oac_sdr.control.job import Job, prepare
+from oac_sdr.experiment.job import Job, prepare
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.measure import Row, job_for
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
-from oac_sdr.control.launch import launch
-from oac_sdr.radio.virtual.process import VirtualUsrps
+from oac_sdr.fleets.launch import launch
+from oac_sdr.virtual_usrp.process import VirtualUsrps
 
 GAP_TICKS, ROUND_TICKS, ROUNDS = 4000, 9700, 1500
 

@@ -1,0 +1,1 @@
+"""A node's end of the control plane."""

@@ -1,0 +1,181 @@
+"""The agent: one node's end of the control plane, and the owner of its flowgraph."""
+
+import contextlib
+import logging
+import math
+import threading
+import time
+from dataclasses import dataclass, field
+
+import zmq
+
+from oac_sdr import sockets
+from oac_sdr.agent.data_file import OwnData
+from oac_sdr.errors import InputError, OacError, RunError
+from oac_sdr.network import messages
+from oac_sdr.network.keys import Address
+from oac_sdr.network.messages import Body, Channel, Configure, Goodbye
+from oac_sdr.node.roles import program_for
+from oac_sdr.radio.flowgraph import Station
+from oac_sdr.radio.interface import Radio
+from oac_sdr.radio.opening import AirAccess, Wiring, open_station
+from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.wire import decode
+
+log = logging.getLogger(__name__)
+
+
+_RETRY_S = 1.0
+_RECORDING_BYTES = 2**22
+
+
+@dataclass(frozen=True)
+class Host:
+    """What a node has of its own. The controller can choose among these, and add nothing."""
+
+    name: str
+    address: Address
+    catalog: Catalog
+    data: OwnData | None = None
+    wiring: Wiring | None = None
+    stopped: threading.Event = field(default_factory=threading.Event)
+
+    def __post_init__(self) -> None:
+        if not (self.name.isprintable() and 0 < len(self.name) <= 64):
+            raise InputError("a node's name has 1 to 64 printable characters; use its testbed's")
+
+
+def serve_runs(host: Host, once: bool) -> str:
+    """Serve one run after another. With `once`, return why the first ended, if it went wrong."""
+    log.info("%s waits for a controller at %s", host.name, host.address.endpoint)
+    last = None
+    while True:
+        reason = Agent(host).serve(math.inf)
+        if once or host.stopped.is_set():
+            return reason
+        if reason != last or not reason:
+            log.info("%s", reason or "the run is over; waiting for the next")
+        last = reason
+        host.stopped.wait(_RETRY_S if reason else 0)
+
+
+class Agent:
+    """Serves one run: it joins the controller, obeys it, and closes the radio whatever happens."""
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._socket = host.address.connect()
+        self._bell = sockets.Doorbell()
+        self._poller = sockets.poller_for(self._socket, self._bell)
+        self._channel = Channel()
+        self._station: Station | None = None
+
+    def serve(self, patience_s: float) -> str:
+        """Return why the run ended for this node; nothing if it was simply over."""
+        try:
+            self._channel.timeout_s = self._join(patience_s)
+            return self._obey()
+        except Exception as error:
+            reason = str(error) if isinstance(error, OacError) else f"{error!r}"
+            log.debug("%s failed", self._host.name, exc_info=True)
+            self._send(Goodbye(reason=reason[:4000]))
+            return reason
+        except KeyboardInterrupt:
+            self._send(Goodbye())
+            raise
+        finally:
+            if self._station:
+                self._station.close()
+            self._socket.close()
+            self._bell.close()
+
+    def _join(self, patience_s: float) -> float:
+        """Knock until the controller answers, and return its time-out."""
+        deadline = time.monotonic() + patience_s
+        hello = messages.Hello(
+            name=self._host.name, data=self._host.data and self._host.data.summary
+        )
+        while time.monotonic() < deadline and not self._host.stopped.is_set():
+            with contextlib.suppress(zmq.Again):
+                self._socket.send(messages.unnumbered(hello), zmq.NOBLOCK)
+            if self._socket.poll(int(_RETRY_S * 1000)):
+                envelope = decode(self._socket.recv(), messages.ENVELOPE)
+                if isinstance(envelope.body, Goodbye):
+                    raise RunError(envelope.body.reason)
+                if self._channel.accept(envelope) and isinstance(envelope.body, messages.Welcome):
+                    log.info("%s has joined a run", self._host.name)
+                    return envelope.body.timeout_s
+        raise RunError(f"no controller answers at {self._host.address.endpoint}")
+
+    def _obey(self) -> str:
+        timeout_s = self._channel.timeout_s
+        while not self._host.stopped.is_set():
+            self._poller.poll(int(self._channel.heartbeat_s * 500))
+            self._bell.clear()
+            arrived = list(sockets.waiting_frames(self._socket))
+            for frame, *_ in arrived:
+                envelope = decode(frame.bytes, messages.ENVELOPE)
+                if self._channel.accept(envelope):
+                    if isinstance(envelope.body, Goodbye):
+                        return envelope.body.reason
+                    self._handle(envelope.body)
+            if not arrived and self._channel.silent_s > timeout_s:
+                raise RunError(f"the controller has been silent for {timeout_s:g} s")
+            if self._station:
+                reports = self._station.take_reports()
+                # Samples go first, so that every round that is stored has its recording.
+                while pieces := self._station.take_recording(_RECORDING_BYTES):
+                    self._send(messages.Recorded(pieces=tuple(pieces)), flags=0)
+                for report in reports:
+                    self._send(messages.Executed(report=report))
+            if self._channel.heartbeat_due:
+                self._send(messages.Heartbeat())
+        self._send(Goodbye())
+        return ""
+
+    def _handle(self, body: Body) -> None:
+        match body, self._station:
+            case Configure() as order, None:
+                self._station = self._open(order)
+                self._send_clock(self._station.radio)
+            case messages.ReadClock(), Station(radio=radio):
+                self._send_clock(radio)
+            case messages.AwaitEdge(), Station(radio=radio):
+                radio.await_edge()
+                self._send_clock(radio)
+            case messages.SetTime(tick=tick), Station(radio=radio):
+                radio.set_time_at_edge(tick)
+                self._send_clock(radio)
+            case messages.StartStream(), Station(radio=radio):
+                radio.start_stream()
+                self._send_clock(radio)
+            case messages.Execute(plan=plan), Station() as station:
+                station.submit(self._host.data.fill(plan) if self._host.data else plan)
+            case messages.Describe() as asked, Station() if self._host.data:
+                self._send(self._host.data.describe(asked))
+            case messages.Heartbeat(), _:
+                pass
+            case _:
+                raise RunError(f'the controller sent "{body.type}" out of turn')
+
+    def _open(self, order: Configure) -> Station:
+        host, setup = self._host, order.setup
+        if host.data:
+            host.data.cut(setup.layout.values_per_round)
+        air = AirAccess(
+            lambda: host.address.connect(host.address.air_endpoint), order.ticket, order.air
+        )
+        return open_station(
+            setup, program_for(setup, host.catalog), air, self._bell.ring, host.wiring
+        )
+
+    def _send_clock(self, radio: Radio) -> None:
+        self._send(
+            messages.ClockReading(
+                now_tick=radio.now(), last_pps_tick=radio.last_pps(), freq_hz=radio.freq_hz
+            )
+        )
+
+    def _send(self, body: Body, flags: int = zmq.NOBLOCK) -> None:
+        with contextlib.suppress(zmq.Again):  # the controller will notice the gap in the numbers
+            self._socket.send(self._channel.wrap(body), flags)

@@ -1,0 +1,45 @@
+"""A device's end of data that stay on its host."""
+
+from pathlib import Path
+
+from oac_sdr.data.files import read_data
+from oac_sdr.data.source import ArraySource
+from oac_sdr.errors import InputError
+from oac_sdr.network import messages
+from oac_sdr.node.schedule import Plan, Slot
+from oac_sdr.wire import pack_samples
+
+
+class OwnData:
+    def __init__(self, path: Path) -> None:
+        self._values = read_data(path, one_device=True).values
+        if len(self._values) != 1:
+            raise InputError(f"{path} has {len(self._values)} devices' data; give this one's alone")
+        self.cut(1)
+
+    @property
+    def summary(self) -> tuple[int, bool]:
+        return self._source.shape.length, self._source.shape.is_complex
+
+    def cut(self, width: int) -> None:
+        self._source = ArraySource([self._values], width)
+
+    def describe(self, order: messages.Describe) -> messages.Description:
+        indices = range(self._source.shape.blocks)[order.first : order.first + order.count]
+        centred = map(self._source.centred, indices)
+        return messages.Description(
+            blocks=tuple((m[0].real, m[0].imag, s[0]) for _, m, s in centred)
+        )
+
+    def fill(self, plan: Plan) -> Plan:
+        """Put this device's values into the rounds that ask for them."""
+
+        def filled(slot: Slot) -> Slot:
+            if slot.own_block is None:
+                return slot
+            index, scale = slot.own_block
+            return slot.model_copy(
+                update={"values": pack_samples(self._source.scaled(index, scale))}
+            )
+
+        return plan.model_copy(update={"slots": tuple(map(filled, plan.slots))})

@@ -1,0 +1,1 @@
+"""What a user starts: a run, a session, or the doctor's checks."""

@@ -1,0 +1,105 @@
+"""Checks of the installation and of a testbed, each with a fix if it fails."""
+
+import importlib
+import shutil
+import subprocess
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import zmq
+
+from oac_sdr.arrays import decibels
+from oac_sdr.config.settings import Settings
+from oac_sdr.control.controller import Controller
+from oac_sdr.errors import RunError
+from oac_sdr.fleets.launch import launch
+from oac_sdr.radio.require import require_gnuradio
+from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.virtual_usrp import build
+
+_LOW_SNR_DB = 10
+
+
+class Finding(NamedTuple):
+    """`status` is ok, note or FAIL."""
+
+    status: str
+    subject: str
+    detail: str
+
+
+def check_installation() -> Iterator[Finding]:
+    yield _attempt("GNU Radio", _gnuradio)
+    yield _attempt("gr-uhd", _gr_uhd)
+    if zmq.has("curve"):
+        yield Finding("ok", "ZMQ", f"{zmq.zmq_version()}, with CURVE")
+    else:
+        yield Finding("note", "ZMQ", "no CURVE, which other hosts need; pip install -U pyzmq")
+    if build.can_build():
+        yield Finding("ok", "virtual USRP", "can be built")
+    else:
+        advice = f"tools/oac installs what it needs on first use: {build.PACKAGES}"
+        yield Finding("note", "virtual USRP", advice)
+
+
+def find_radios() -> Finding:
+    """UHD's discovery broadcasts on every network interface, so this runs only on request."""
+    if not (finder := shutil.which("uhd_find_devices")):
+        return Finding("FAIL", "discovery", "uhd_find_devices is missing; install uhd-host")
+    try:
+        found = subprocess.run([finder], capture_output=True, text=True, timeout=60)
+    except subprocess.TimeoutExpired:
+        return Finding("FAIL", "discovery", "no answer in 60 s; power-cycle the radios")
+    if found.returncode:
+        advice = "no radio answers; check power, cables, USB permissions and the subnet"
+        return Finding("FAIL", "discovery", advice)
+    return Finding("ok", "discovery", "\n" + found.stdout.strip())
+
+
+def check_testbed(settings: Settings) -> Iterator[Finding]:
+    """Open the radios and bring the links up, as a run would. This transmits pilots."""
+    testbed, stage = settings.testbed, "radios, locks and time"
+    try:
+        with launch(settings, Catalog()) as fleet:
+            for node in testbed.nodes:
+                model = testbed.radio_of(node).model or "simulated"
+                yield Finding("ok", testbed.node(node).name, f"{model}: tuned, locked, on time")
+            stage = "links and turnaround"
+            link = Controller(settings, fleet, Catalog()).describe_link()
+    except RunError as error:
+        yield from (Finding("FAIL", stage, line) for line in str(error).splitlines())
+        return
+    yield Finding("ok", "noise floor", f"{link['noise_floor_dbfs']:.1f} dBFS at the access point")
+    for index, device in enumerate(testbed.devices):
+        snr_db = decibels(link["power"][index] * link["channel_var"][index])
+        detail = (
+            f"SNR {snr_db:.1f} dB at {link['backoff_db'][index]:.1f} dB of back-off, "
+            f"timing advance {link['advance_ticks'][index]} samples"
+        )
+        if snr_db < _LOW_SNR_DB and settings.power is None:
+            advice = f"; raise its tx_gain by {20 - snr_db:.0f} dB for 20 dB"
+            yield Finding("note", f"{device.name} link", detail + advice)
+        else:
+            yield Finding("ok", f"{device.name} link", detail)
+    slowest_ms = max(*link["turnaround_ms"], link["access_point_turnaround_ms"])
+    yield Finding("ok", "turnaround", f"{slowest_ms:.2f} ms, in a gap of {link['gap_ms']:.2f} ms")
+
+
+def _attempt(subject: str, check: Callable[[], str]) -> Finding:
+    try:
+        return Finding("ok", subject, check())
+    except RunError as error:
+        return Finding("FAIL", subject, str(error))
+
+
+def _gnuradio() -> str:
+    require_gnuradio()
+    return str(importlib.import_module("gnuradio.gr").version())
+
+
+def _gr_uhd() -> str:
+    try:
+        require_gnuradio()
+        return f"UHD {importlib.import_module('gnuradio.uhd').get_version_string()}"
+    except (ImportError, RunError):
+        raise RunError("it does not import; install a GNU Radio that was built with UHD") from None

@@ -1,0 +1,114 @@
+"""An experiment that has passed every check that needs no radio."""
+
+import hashlib
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from oac_sdr.arrays import complex_normal
+from oac_sdr.config.experiment import DEFAULT_ROUNDS
+from oac_sdr.config.load import Override, load_settings
+from oac_sdr.config.settings import Settings
+from oac_sdr.control.calendar import Calendar
+from oac_sdr.data.files import read_data
+from oac_sdr.data.functions import Function
+from oac_sdr.data.source import ArraySource, GaussianSource, Source
+from oac_sdr.data.table import Table
+from oac_sdr.errors import InputError
+from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.theory.design import Statistics
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Job:
+    """`source` is None if the data stay on the devices' hosts."""
+
+    settings: Settings
+    source: Source | None
+    catalog: Catalog
+    table: Table | None = None
+    function: Function = field(default_factory=Function)
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the data file, so that a run is resumed with the data that it began with."""
+        if self.settings.experiment.data is None:
+            return ""
+        with Path(self.settings.experiment.data).expanduser().open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def prepare(experiment_file: Path | None, overrides: Sequence[Override]) -> Job:
+    """Load the settings, let the data and the combiner complete them, and check the whole."""
+    settings = load_settings(experiment_file, overrides)
+    experiment, implied = settings.experiment, []
+    catalog = Catalog([experiment.scheme, experiment.combiner])
+    table = _read_table(settings)
+    if table:
+        implied.append(Override("devices", len(table.values), str(experiment.data)))
+    if settings.testbed.frame.training_symbols is None and (
+        count := _training_for(settings, catalog)
+    ):
+        implied.append(
+            Override("frame.training_symbols", count, f"the combiner {experiment.combiner}")
+        )
+    if implied:
+        settings = load_settings(experiment_file, [*overrides, *implied])
+    Calendar(settings)
+    _rehearse(settings, catalog)
+
+    width = settings.layout.values_per_round
+    if table is None and (experiment.function not in ("sum", "mean") or experiment.weights):
+        raise InputError("any function but sum and mean, and weights, need a file; give --data")
+    if experiment.data_on_nodes:
+        return Job(settings, None, catalog, None, Function(name=experiment.function))
+    if table is None:
+        rounds = experiment.rounds or DEFAULT_ROUNDS
+        gaussian = GaussianSource(settings.devices, width, rounds, experiment.seed)
+        return Job(settings, gaussian, catalog, None, Function(name=experiment.function))
+    function = Function.for_data(
+        experiment.function, table.values, experiment.weights, experiment.bins, experiment.range
+    )
+    source = ArraySource(function.terms(table.values), width)
+    if experiment.rounds not in (None, source.shape.blocks):
+        log.warning("the data file sets the number of rounds: %d", source.shape.blocks)
+    return Job(settings, source, catalog, table, function)
+
+
+def _read_table(settings: Settings) -> Table | None:
+    experiment = settings.experiment
+    if experiment.data is None:
+        return None
+    if experiment.data_on_nodes:
+        raise InputError("data and data_on_nodes are two sources of data; give one")
+    table = read_data(Path(experiment.data), experiment.header, experiment.decimal)
+    if experiment.devices not in (None, len(table.values)):
+        raise InputError(
+            f"{experiment.data} holds the data of {len(table.values)} devices, but devices is "
+            f"{experiment.devices}; leave it out, since the file sets it"
+        )
+    return table
+
+
+def _training_for(settings: Settings, catalog: Catalog) -> int:
+    """What the combiner asks for; or what fits in the frame, if that is at least half of it."""
+    wanted = catalog.combiner(settings.experiment.combiner).training_symbols(settings.antennas)
+    spare = settings.layout.spare_symbols
+    return spare if wanted / 2 <= spare < wanted else wanted
+
+
+def _rehearse(settings: Settings, catalog: Catalog) -> None:
+    """Call the scheme once, so that most mistakes in it show before a radio is opened."""
+    experiment, rng = settings.experiment, np.random.default_rng(0)
+    statistics = Statistics.equal(
+        settings.devices, settings.power or 100, antennas=settings.antennas
+    )
+    catalog.precoder(experiment.scheme, experiment.method).design(statistics)
+    shape = settings.testbed.frame.subcarriers, settings.antennas, settings.layout.training_symbols
+    heard, sent = complex_normal(rng, shape), complex_normal(rng, shape[::2])
+    catalog.combiner(experiment.combiner).weights(np.ones(shape[:2], np.complex64), heard, sent)

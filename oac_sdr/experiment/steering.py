@@ -1,0 +1,98 @@
+"""Steering a running experiment: an operator's commands in, its status out."""
+
+import json
+
+from oac_sdr.arrays import decibels
+from oac_sdr.config.settings import Settings
+from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.control.backlog import Backlog
+from oac_sdr.control.controller import Controller
+from oac_sdr.errors import InputError, OacError, suggest
+from oac_sdr.network.command_queue import Desk
+from oac_sdr.network.messages import Answer, Command, NodeStatus, Status
+from oac_sdr.results.record import Round
+
+CHANGEABLE = ("power", "scheme", "method", "recalibrate", "target_mse")
+
+
+def changed(settings: Settings, changes: dict[str, str]) -> Settings:
+    keys = {"recalibrate" if key == "policy" else key: value for key, value in changes.items()}
+    for key in keys:
+        if key not in CHANGEABLE:
+            raise InputError(f'"{key}" cannot change during a run; {suggest(key, CHANGEABLE)}')
+    return settings.with_changes(keys)
+
+
+class Steering:
+    """Only the controller writes plans, so a change reaches every node at the same round."""
+
+    def __init__(self, controller: Controller, desk: Desk, backlog: Backlog) -> None:
+        self._controller, self._desk, self._backlog = controller, desk, backlog
+        self._good = self._failed = self._scored = 0
+        self._mse_sum = 0.0
+        self._last: Round | None = None
+        controller.between_plans = self.attend
+
+    def count(self, record: Round) -> None:
+        self._last = record
+        self._good, self._failed = (
+            self._good + (not record.fault),
+            self._failed + bool(record.fault),
+        )
+        if record.mse is not None:
+            self._scored, self._mse_sum = self._scored + 1, self._mse_sum + record.mse
+
+    def attend(self) -> None:
+        for command, reply in self._desk.commands():
+            try:
+                self._obey(command)
+                reply(Answer(status=self._status(), round=self._controller.next_round))
+            except OacError as error:
+                reply(Answer(error=str(error)[:4000]))
+        self._desk.status = self._status()
+
+    def _obey(self, command: Command) -> None:
+        controller = self._controller
+        match command.action:
+            case "pause" | "resume":
+                controller.paused = command.action == "pause"
+            case "stop":
+                controller.stopping = True
+            case "recalibrate":
+                controller.calendar.expire()
+            case "set":
+                controller.apply(changed(controller.settings, command.changes))
+        controller.note(
+            command.action, json.dumps(command.changes) if command.action == "set" else ""
+        )
+
+    def _status(self) -> Status:
+        controller, last = self._controller, self._last
+        present, ages = (
+            set(controller.fleet.devices),
+            controller.calendar.ages(),
+        )
+
+        def of(node: int) -> NodeStatus:
+            name = controller.settings.testbed.node(node).name
+            state = "disturbed" if node in controller.disturbed else "active"
+            if node == ACCESS_POINT or node not in present:
+                return NodeStatus(name=name, state=state if node == ACCESS_POINT else "lost")
+            snr = controller.snrs.get(node)
+            return NodeStatus(
+                name=name, state=state, snr_db=snr and decibels(snr), calibration_age=ages[node]
+            )
+
+        return Status(
+            state="stopping"
+            if controller.stopping
+            else "paused"
+            if controller.paused
+            else "running",
+            rounds=controller.next_round + len(self._backlog),
+            rounds_ok=self._good,
+            rounds_failed=self._failed,
+            mse=self._mse_sum / self._scored if self._scored else None,
+            last_mse=last and last.mse,
+            nodes=tuple(map(of, (ACCESS_POINT, *range(controller.settings.devices)))),
+        )

@@ -1,0 +1,228 @@
+"""A fleet of agents in other processes. Every wait has a time-out that names who is missing."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from typing import Protocol
+
+from oac_sdr.config.settings import Settings
+from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.control.fleet import setup_for
+from oac_sdr.errors import RunError
+from oac_sdr.fleets.timesync import agree_on_time
+from oac_sdr.network import messages
+from oac_sdr.network.hub import BUSY_S, Hub, Peer
+from oac_sdr.network.messages import Body, ClockReading
+from oac_sdr.node.schedule import Plan, Report
+
+log = logging.getLogger(__name__)
+
+_PATIENCE_S = 60.0
+_GLANCE_S = 0.1
+_REMINDER_S = 10.0
+
+
+class AirService(Protocol):
+    """The controller's hold on a simulated air."""
+
+    endpoint: str
+
+    def admit(self, node: int) -> str: ...
+
+    def drop(self, node: int) -> None: ...
+
+    def check(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class RemoteFleet:
+    def __init__(
+        self,
+        settings: Settings,
+        hub: Hub,
+        air: AirService,
+        check: Callable[[], None],
+        tolerant: bool,
+    ) -> None:
+        """`check` raises if something that the run depends on has died."""
+        self._settings, self.hub, self.air, self._check = settings, hub, air, check
+        self._tolerant, self.survives_losses = tolerant, False
+        self.clock_offsets: dict[int, int] = {}
+        self.losses: list[tuple[int, str]] = []
+        self.hellos: dict[int, messages.Hello] = {}
+        self._knocking: dict[int, Peer] = {}
+        self._peers: dict[int, Peer] = {}
+        self._answers: dict[int, Body] = {}
+        self._reports: defaultdict[int, dict[int, Report]] = defaultdict(dict)
+        self._owed: dict[int, Mapping[int, Plan]] = {}
+
+    @property
+    def devices(self) -> list[int]:
+        return sorted(self._peers.keys() - {ACCESS_POINT})
+
+    @property
+    def returning(self) -> bool:
+        return bool(self._knocking)
+
+    def assemble(self) -> None:
+        """Wait for every node, and open the radios."""
+        nodes, wait_s = self._settings.testbed.nodes, self._settings.testbed.control.wait_s
+        deadline, reminder = time.monotonic() + wait_s, time.monotonic() + _REMINDER_S
+        while len(self._knocking) < len(nodes):
+            self.idle()
+            if time.monotonic() > min(deadline, reminder):
+                missing = self._settings.testbed.names(
+                    [node for node in nodes if node not in self._knocking]
+                )
+                if time.monotonic() > deadline:
+                    advice = "start oac node on each, and check its name, address and keys"
+                    raise RunError(
+                        "\n".join(
+                            [
+                                f"{missing} did not join in {wait_s:g} s; {advice}",
+                                *self.hub.refusals,
+                            ]
+                        )
+                    )
+                log.warning("waiting for %s", missing)
+                reminder += _REMINDER_S
+        self.admit()
+        self.survives_losses = self._tolerant
+
+    def admit(self) -> list[int]:
+        nodes = sorted(self._knocking)
+        self._peers |= self._knocking
+        self._knocking.clear()
+        orders = {
+            node: messages.Configure(
+                setup=setup_for(self._settings, node),
+                air=self.air.endpoint,
+                ticket=self.air.admit(node),
+            )
+            for node in nodes
+        }
+        self.ask(orders, "open the radio", hear_all=True)
+        try:
+            if nodes := [node for node in nodes if node in self._peers]:
+                self.clock_offsets |= agree_on_time(
+                    self._settings.testbed, nodes, self._read_clocks
+                )
+        except RunError as error:
+            if ACCESS_POINT not in self._peers:
+                raise
+            self.dismiss(nodes, str(error))
+        return [node for node in nodes if node in self._peers]
+
+    def dismiss(self, devices: Collection[int], reason: str) -> None:
+        if not self.survives_losses:
+            raise RunError(reason)
+        for device in self._peers.keys() & devices:
+            self.hub.send(self._peers[device], messages.Goodbye(reason=reason[:4000]))
+            self._lose(device, reason)
+
+    def idle(self) -> None:
+        self._listen()
+        self._raise_for_losses()
+
+    def now(self) -> int:
+        return self._read_clocks({ACCESS_POINT: messages.ReadClock()}, "read the clock")[
+            ACCESS_POINT
+        ].now_tick
+
+    def send(self, plans: Mapping[int, Plan]) -> None:
+        for node in plans.keys() & self._peers.keys():
+            self.hub.send(self._peers[node], messages.Execute(plan=plans[node]))
+        self._owed[plans[ACCESS_POINT].number] = plans
+
+    def collect(self, plan: int) -> dict[int, Report]:
+        plans = self._owed[plan]
+        frames = len(plans[ACCESS_POINT].slots)
+        work = sum(len(each.slots) for each in plans.values())
+        self._wait(plans, self._reports[plan], f"report on plan {plan}", extra_s=frames + work / 20)
+        del self._owed[plan]
+        return dict.fromkeys(plans, Report(plan=plan, outcomes=())) | self._reports.pop(plan)
+
+    def ask(
+        self, requests: Mapping[int, Body], what: str, hear_all: bool = False
+    ) -> dict[int, Body]:
+        """The answers of the nodes that are still there."""
+        self._answers = {}
+        for node in requests.keys() & self._peers.keys():
+            self.hub.send(self._peers[node], requests[node])
+        self._wait(requests, self._answers, what, BUSY_S, hear_all)
+        return {node: answer for node, answer in self._answers.items() if node in requests}
+
+    def _read_clocks(self, requests: Mapping[int, Body], what: str) -> dict[int, ClockReading]:
+        readings = {
+            n: a for n, a in self.ask(requests, what).items() if isinstance(a, ClockReading)
+        }
+        if wrong := (requests.keys() & self._peers.keys()) - readings.keys():
+            raise RunError(
+                f"{self._settings.testbed.names(wrong)} answered out of turn, when asked to {what}"
+            )
+        return readings
+
+    def _wait(
+        self,
+        nodes: Collection[int],
+        answered: Collection[int],
+        what: str,
+        extra_s: float = 0,
+        hear_all: bool = False,
+    ) -> None:
+        """With `hear_all`, a node that leaves does not end the wait, so that each is named."""
+        deadline = time.monotonic() + _PATIENCE_S + extra_s
+        missing = list(nodes)
+        while missing:
+            if missing[-1] in answered or missing[-1] not in self._peers:
+                missing.pop()
+            elif time.monotonic() > deadline:
+                late = self._settings.testbed.names(
+                    [node for node in missing if node not in answered]
+                )
+                raise RunError(f"{late} did not {what} within {_PATIENCE_S + extra_s:g} s")
+            elif hear_all:
+                self._listen()
+            else:
+                self.idle()
+        self._raise_for_losses()
+
+    def _listen(self) -> None:
+        if event := self.hub.next_event(_GLANCE_S):
+            self._take(*event)
+        else:
+            self._check()
+
+    def _take(self, peer: Peer, body: Body) -> None:
+        node = peer.node
+        if isinstance(body, messages.Hello) and self._peers.get(node) is not peer:
+            self._knocking[node], self.hellos[node] = peer, body
+        elif self._knocking.get(node) is peer and isinstance(body, messages.Goodbye):
+            del self._knocking[node]
+        elif self._peers.get(node) is not peer:
+            return
+        elif isinstance(body, messages.Goodbye):
+            self._lose(node, body.reason)
+        elif not isinstance(body, messages.Executed):
+            self._answers[node] = body
+        elif plan := self._owed.get(body.report.plan, {}).get(node):
+            if not body.report.answers(plan, node, self._settings.layout.values_per_round):
+                self.hub.send(peer, messages.Goodbye(reason="its report does not fit its plan"))
+                self._lose(node, "its report does not fit its plan")
+            else:
+                self._reports[plan.number][node] = body.report
+
+    def _lose(self, node: int, reason: str) -> None:
+        del self._peers[node]
+        self.air.drop(node)
+        self.losses.append((node, reason))
+
+    def _raise_for_losses(self) -> None:
+        if self.losses and not (self.survives_losses and ACCESS_POINT in self._peers):
+            raise RunError(
+                "\n".join(
+                    f"{self._settings.testbed.names([node])}: {why}" for node, why in self.losses
+                )
+            )

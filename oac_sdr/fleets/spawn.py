@@ -1,0 +1,101 @@
+"""The parent of the local nodes, run as `python -m`. It imports GNU Radio once, and then forks.
+
+It writes a line to the status pipe when a node's process dies, and ends them all when its standard
+input closes. So they end even if the controller is killed.
+"""
+
+import gc
+import json
+import os
+import select
+import shutil
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any, NoReturn, TextIO
+
+from oac_sdr.errors import OacError
+from oac_sdr.radio.require import require_gnuradio
+from oac_sdr.virtual_usrp.namespace import enter_loopback_namespace
+
+_JOIN_S = 120.0
+_GRACE_S = 1.5
+
+
+def main() -> None:
+    order = json.loads(sys.stdin.readline())
+    with os.fdopen(order["status_fd"], "w", buffering=1) as status:
+        try:
+            if order["isolate"]:
+                enter_loopback_namespace()
+            require_gnuradio()
+            _watch(_fork_nodes(order), status)
+        except OacError as error:
+            print(json.dumps(str(error)), file=status)
+            sys.stdin.read()
+    shutil.rmtree(order["folder"], ignore_errors=True)
+
+
+def _fork_nodes(order: dict[str, Any]) -> dict[int, list[str]]:
+    import oac_sdr.agent.agent  # noqa: F401
+
+    if order["lockstep"]:  # nothing is urgent, so a thread that wakes need not push its waker aside
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        sys.setswitchinterval(1)  # or every thread that waits for the GIL wakes each 5 ms
+    gc.freeze()  # keeps the shared pages shared
+    children = {}
+    for names in order["groups"]:
+        if (pid := os.fork()) == 0:
+            _run_nodes(names, order)
+        children[pid] = names
+    return children
+
+
+def _run_nodes(names: list[str], order: dict[str, Any]) -> NoReturn:
+    from oac_sdr.agent.agent import Agent, Host
+    from oac_sdr.network.keys import Address
+    from oac_sdr.schemes.catalog import Catalog
+
+    status = 1
+    try:
+        os.close(order["status_fd"])
+        Path("/proc/self/comm").write_text(f"oac {names[0]}")
+        address, catalog = Address(order["endpoint"]), Catalog(order["schemes"])
+        agents = [Agent(Host(name, address, catalog)) for name in names]
+        threads = [threading.Thread(target=agent.serve, args=[_JOIN_S]) for agent in agents]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        time.sleep(0.02)  # lets ZMQ send the last goodbye
+        status = 0
+    finally:
+        os._exit(status)
+
+
+def _watch(children: dict[int, list[str]], status: TextIO) -> None:
+    while not select.select([sys.stdin], [], [], 0.1)[0]:
+        for names, code in _reap(children):
+            if code:
+                cause = signal.Signals(-code).name if code < 0 else f"exit status {code}"
+                print(json.dumps(f"the process of {', '.join(names)} died ({cause})"), file=status)
+    deadline = time.monotonic() + _GRACE_S
+    while children and time.monotonic() < deadline:
+        time.sleep(0.005)
+        _reap(children)
+    for pid in children:
+        os.kill(pid, signal.SIGKILL)
+        os.waitpid(pid, 0)
+
+
+def _reap(children: dict[int, list[str]]) -> list[tuple[list[str], int]]:
+    ended = []
+    while children and (result := os.waitpid(-1, os.WNOHANG))[0]:
+        ended.append((children.pop(result[0]), os.waitstatus_to_exitcode(result[1])))
+    return ended
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The control plane: its messages, its sockets and its keys."""

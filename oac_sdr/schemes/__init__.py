@@ -1,0 +1,1 @@
+"""What runs on the radios: precoders and combiners, and the checks around them."""

@@ -1,0 +1,13 @@
+"""The combiner that adds the antennas."""
+
+from oac_sdr.arrays import ComplexArray
+
+
+class FixedCombiner:
+    """The paper's a = √η·1, which gains nothing from antennas."""
+
+    def training_symbols(self, antennas: int) -> int:
+        return 0
+
+    def weights(self, fixed: ComplexArray, heard: ComplexArray, sent: ComplexArray) -> ComplexArray:
+        return fixed

@@ -1,0 +1,123 @@
+"""One virtual USRP: its clock, its settings, and the faults that it can be made to have."""
+
+import numpy as np
+
+from oac_sdr.config.testbed import Testbed
+from oac_sdr.config.usrps import MODELS
+from oac_sdr.seeds import stream
+from oac_sdr.virtual_usrp.chain import Chain, Channel
+from oac_sdr.virtual_usrp.streams import Receiver, Transmitter
+
+# Of the right order for each family, so that a frequency reads back a little off.
+_SYNTHESIZER_STEP_HZ = {"b200": 2.384, "b210": 2.384, "n210": 6105.0, "x310": 6105.0}
+
+_RELATCH_TICKS = 137
+_UNLOCKED_DRIFT_HZ = 300.0
+
+
+class VirtualUsrp:
+    """Positions and offsets here are in the air's ticks."""
+
+    def __init__(self, testbed: Testbed, node: int, seed: int) -> None:
+        radio = testbed.radio_of(node)
+        self.node, self.name = node, str(radio.model)
+        self.model = MODELS[self.name]
+        self.rate_hz = testbed.ticks(1)
+        self._rng = stream(seed, "virtual", node)
+        self.master_clock_hz = next(iter(self.model.master_clocks_hz), 0.0)
+        self.clock_source, self.time_source = "internal", self.model.time_sources[0]
+        self.locked = True
+        self.position = 0
+        self.offset = int(self._rng.integers(10 * self.rate_hz))  # it was switched on some time ago
+        self.last_pps = 0
+        self.next_pps: int | None = None
+
+        def chain(gain_db: float | None, sign: int, antenna: str) -> Chain:
+            channels = [Channel(antenna) for _ in range(self.model.channels)]
+            air_hz = self._synthesize(radio.center_freq_hz)
+            return Chain(air_hz, self.rate_hz, gain_db or 0, sign, channels)
+
+        self.receiver = Receiver(chain(radio.rx_gain_db, -1, "RX2"))
+        self.transmitter = Transmitter(chain(radio.tx_gain_db, +1, "TX/RX"), self._count_burst)
+        self.chains = {"rx": self.receiver.chain, "tx": self.transmitter.chain}
+        name = testbed.node(node).name
+        self._faults = [fault for fault in testbed.air.faults if fault.node == name]
+        self._bursts = -1
+        self._misses_pps = False
+        self._count_burst()
+
+    def pps_edge(self, position: int) -> None:
+        if self.time_source == "none":
+            return
+        if self.next_pps is not None and self._misses_pps:
+            self._misses_pps = False
+        elif self.next_pps is not None:
+            self.offset, self.next_pps = self.next_pps - position, None
+        self.last_pps = position + self.offset
+
+    def set_rate(self, chain: Chain, wanted_hz: float) -> None:
+        master_hz = self.master_clock_hz or wanted_hz
+        decimation = min(max(round(master_hz / wanted_hz), 1), self.model.most_decimation)
+        chain.rate_hz = round(master_hz / decimation)
+
+    def retune(self, channel: Channel, wanted_hz: float) -> None:
+        channel.lo_hz = self._synthesize(wanted_hz)
+        self._new_phase(channel)
+
+    def set_gain(self, channel: Channel, gain_db: float) -> None:
+        if gain_db != channel.gain_db:
+            channel.gain_db = gain_db
+            self._new_phase(channel)
+
+    def open_stream(self, way: str, channels: int) -> None:
+        other = self.chains["tx" if way == "rx" else "rx"].streaming_channels
+        if channels > self.model.channels:
+            raise ValueError(f"the {self.name} has {self.model.channels} channels")
+        if self.name == "b210" and other and other != channels:
+            raise ValueError("the b210 cannot stream 2 channels one way and 1 the other")
+        if self.name == "b210" and channels == 2 and not other:
+            self.offset -= _RELATCH_TICKS  # it reads its time, and writes it to both channels
+        self.chains[way].streaming_channels = channels
+
+    def close_stream(self, way: str) -> None:
+        """The host is gone, and what it had queued goes too."""
+        self.chains[way].streaming_channels = 0
+        if way == "rx":
+            self.receiver = Receiver(self.receiver.chain)
+        else:
+            self.transmitter = Transmitter(self.transmitter.chain, self._count_burst)
+
+    def _synthesize(self, wanted_hz: float) -> float:
+        step_hz = _SYNTHESIZER_STEP_HZ[self.name]
+        return round(float(np.clip(wanted_hz, *self.model.freq_range_hz)) / step_hz) * step_hz
+
+    def _new_phase(self, channel: Channel) -> None:
+        channel.lo_phase = complex(np.exp(2j * np.pi * self._rng.random()))
+
+    def _count_burst(self) -> None:
+        self._bursts += 1
+        for fault in self._faults:
+            if fault.burst == self._bursts:
+                self._inject(fault.kind)
+
+    def _inject(self, kind: str) -> None:
+        match kind:
+            case "late_burst":
+                self.transmitter.make_late = True
+            case "underflow":
+                self.transmitter.starve = True
+            case "overflow":
+                self.receiver.lose = self.rate_hz // 50
+            case "silent_stream":
+                self.receiver.position = None
+            case "pps_slip":
+                self.offset += self.rate_hz
+            case "missed_pps":
+                self._misses_pps = True
+            case "gain_change":
+                channel = self.chains["rx"].channels[0]
+                self.set_gain(channel, channel.gain_db + 1)
+            case "lost_lock":
+                self.locked = False
+                for chain in self.chains.values():
+                    chain.drift_hz = _UNLOCKED_DRIFT_HZ

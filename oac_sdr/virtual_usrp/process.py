@@ -1,0 +1,45 @@
+"""Starting and stopping the virtual USRPs' server."""
+
+import os
+import select
+import subprocess
+import sys
+from pathlib import Path
+
+from oac_sdr.config.testbed import Testbed
+from oac_sdr.errors import RunError
+from oac_sdr.virtual_usrp.build import module_folder
+
+
+class VirtualUsrps:
+    """After `prepare_uhd`, a process can open `type=oac_virtual,socket=ENDPOINT,serial=NODE`."""
+
+    def __init__(self, testbed: Testbed, seed: int, path: Path) -> None:
+        module_folder()  # built once here, and not by every node
+        if path.is_socket():  # left by an earlier server
+            path.unlink()
+        self.endpoint = str(path)
+        self._server = subprocess.Popen(
+            [sys.executable, "-P", "-m", "oac_sdr.virtual_usrp.server", str(path), str(seed)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,
+        )
+        print(testbed.model_dump_json(by_alias=True), file=self._server.stdin, flush=True)
+        assert self._server.stdout
+        if not select.select([self._server.stdout], [], [], 60)[0] or not path.exists():
+            self.close()
+            raise RunError("the virtual USRPs' server did not start")
+
+    def check(self) -> None:
+        if self._server.poll() is not None:
+            raise RunError("the virtual USRPs' server died")
+
+    def close(self) -> None:
+        try:
+            self._server.communicate(timeout=1)
+        except subprocess.TimeoutExpired:
+            self._server.kill()
+            self._server.wait()

@@ -1,0 +1,199 @@
+"""The virtual USRPs of one testbed, on one simulated air, with a running clock.
+
+    python -m oac_sdr.virtual_usrp.server SOCKET SEED < testbed.json
+
+It serves until its standard input closes.
+"""
+
+import contextlib
+import gc
+import select
+import socket
+import sys
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from oac_sdr.air.medium import Medium, Window
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
+from oac_sdr.priority import Priority, ask_for_real_time
+from oac_sdr.virtual_usrp.device import VirtualUsrp
+from oac_sdr.virtual_usrp.packets import PACKET_BYTES, Packet
+from oac_sdr.virtual_usrp.tree import Tree
+
+#: Samples reach the hosts in packets about this long.
+_STEP_S = 0.0005
+
+#: A slowed clock also stands still while this process is held up for longer than a step and this.
+_STALL_S = 0.002
+
+#: A queued pilot is carried this early, or the time that takes would add to a device's turnaround.
+_AHEAD_S = 0.003
+
+_FRESH_ERRORS_TICKS = 10_000
+
+
+class _Client(NamedTuple):
+    role: str
+    usrp: VirtualUsrp
+
+
+class Server:
+    def __init__(self, testbed: Testbed, seed: int, path: str) -> None:
+        self._medium = Medium(testbed, seed)
+        self._usrps = {node: VirtualUsrp(testbed, node, seed) for node in testbed.nodes}
+        self._trees = {node: Tree(usrp) for node, usrp in self._usrps.items()}
+        self._nodes = np.array(testbed.nodes)
+        self._rate_hz, self._speed = testbed.ticks(1), testbed.air.speed
+        self._true_tick = self._aired_tick = 0.0
+        self._ahead_ticks = testbed.ticks(_AHEAD_S)
+        self._errors_due = -1.0
+        self._clients: dict[socket.socket, _Client | None] = {}
+        self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        self._listener.bind(path)
+        self._listener.listen(64)
+
+    def serve(self) -> None:
+        last = time.monotonic()
+        while True:
+            # Setting the time takes seconds of radio time, so the clock is slow only in a stream.
+            streaming = any(usrp.receiver.position is not None for usrp in self._usrps.values())
+            speed = self._speed if streaming else 1.0
+            due_s = _STEP_S - (self._true_tick - self._aired_tick) / self._rate_hz
+            watched = [each for each, client in self._clients.items() if self._may_read(client)]
+            wait_s = max(due_s / speed - (time.monotonic() - last), 0) if streaming else 0.002
+            readable = select.select([sys.stdin, self._listener, *watched], [], [], wait_s)[0]
+            if sys.stdin in readable:
+                return
+            elapsed_s, last = time.monotonic() - last, time.monotonic()
+            if self._speed < 1:
+                elapsed_s = min(elapsed_s, wait_s + _STALL_S)
+            # If this process was held up, the hosts are not blamed: what is waiting came before.
+            self._tick(min(elapsed_s, wait_s) * speed * self._rate_hz)
+            for each in readable:
+                if each is self._listener:
+                    self._accept()
+                elif isinstance(each, socket.socket):
+                    self._read(each)
+            if elapsed_s > wait_s:
+                self._tick((elapsed_s - wait_s) * speed * self._rate_hz)
+            if self._true_tick - self._aired_tick >= _STEP_S * self._rate_hz:
+                self._air()
+            self._flush()
+
+    @staticmethod
+    def _may_read(client: _Client | None) -> bool:
+        return client is None or client.role != "tx" or client.usrp.transmitter.has_room
+
+    def _accept(self) -> None:
+        connection = self._listener.accept()[0]
+        connection.setblocking(False)
+        self._clients[connection] = None
+
+    def _read(self, connection: socket.socket) -> None:
+        try:
+            raw = connection.recv(PACKET_BYTES)
+        except OSError:
+            raw = b""
+        client = self._clients[connection]
+        if not raw:
+            self._hang_up(connection)
+        elif client is None:
+            self._greet(connection, raw.decode())
+        elif client.role == "tx":
+            chain, usrp = client.usrp.transmitter.chain, client.usrp
+            usrp.transmitter.accept(
+                Packet.decode(raw, chain.rate_hz), chain.stream_ticks(usrp.position)
+            )
+        else:
+            try:
+                reply = "+" + self._trees[client.usrp.node].answer(raw.decode())
+            except ValueError as error:
+                reply = f"-{error}"
+            with contextlib.suppress(OSError):
+                connection.send(reply.encode())
+
+    def _greet(self, connection: socket.socket, greeting: str) -> None:
+        role, _, text = greeting.partition(" ")
+        args = dict(pair.partition("=")[::2] for pair in text.split(","))
+        usrp = {str(node): usrp for node, usrp in self._usrps.items()}.get(args.get("serial", "-1"))
+        if usrp is None:
+            self._hang_up(connection)
+            return
+        usrp.master_clock_hz = float(args.get("master_clock_rate", usrp.master_clock_hz))
+        self._clients[connection] = _Client(role, usrp)
+
+    def _hang_up(self, connection: socket.socket) -> None:
+        client = self._clients.pop(connection)
+        connection.close()
+        if client and client.role in client.usrp.chains:
+            client.usrp.close_stream(client.role)
+
+    def _positions(self, true_tick: float) -> list[int]:
+        if true_tick > self._errors_due:  # a clock drifts by a fraction of a tick meanwhile
+            self._errors_due = true_tick + _FRESH_ERRORS_TICKS
+            local = self._medium.clocks.to_local(self._nodes, np.array([true_tick]))
+            self._errors: list[float] = (local - true_tick).tolist()
+            self._medium.forget(true_tick)
+        return [round(true_tick + error) for error in self._errors]
+
+    def _tick(self, ticks: float) -> None:
+        before, self._true_tick = self._true_tick, self._true_tick + ticks
+        usrps = self._usrps.values()
+        if (edge := self._true_tick // self._rate_hz * self._rate_hz) > before:
+            for usrp, position in zip(usrps, self._positions(edge), strict=True):
+                usrp.pps_edge(position)
+        for usrp, position in zip(usrps, self._positions(self._true_tick), strict=True):
+            usrp.position = max(position, usrp.position)
+
+    def _air(self) -> None:
+        """Put on the air what is due, and then let every receiver hear it."""
+        medium, self._aired_tick = self._medium, self._true_tick
+        medium.fading.origin_ticks = self._usrps[ACCESS_POINT].offset
+        for node, usrp in self._usrps.items():
+            if not usrp.transmitter.active:
+                continue
+            times = usrp.position, usrp.offset, self._ahead_ticks * (node == ACCESS_POINT)
+            for start, samples in usrp.transmitter.run(*map(usrp.chains["tx"].stream_ticks, times)):
+                if len(samples) == len(medium.front_ends[node].tx_gain) and samples.any():
+                    medium.transmit(node, start, samples)
+        while windows := self._wanted_windows():
+            on_air = [
+                w for w in windows if self._usrps[w.node].receiver.chain.rate_hz == self._rate_hz
+            ]
+            received = medium.receive(on_air, self._ahead_ticks) if on_air else []
+            heard = dict(zip(on_air, received, strict=True))
+            for window in windows:
+                usrp = self._usrps[window.node]
+                samples = (
+                    heard[window] if window in heard else np.zeros((1, window.length), np.complex64)
+                )
+                offset = usrp.receiver.chain.stream_ticks(usrp.offset)
+                usrp.receiver.deliver(window.start_tick, samples, offset, usrp.transmitter.busy)
+
+    def _wanted_windows(self) -> list[Window]:
+        return [
+            Window(node, *wanted)
+            for node, usrp in self._usrps.items()
+            if (wanted := usrp.receiver.wanted(usrp.receiver.chain.stream_ticks(usrp.position)))
+        ]
+
+    def _flush(self) -> None:
+        for connection, client in self._clients.items():
+            if client and client.role != "control":
+                usrp = client.usrp
+                waiting = usrp.receiver.outbox if client.role == "rx" else usrp.transmitter.events
+                with contextlib.suppress(OSError):  # full for now, or about to hang up
+                    while waiting:
+                        connection.send(waiting[0].encode(usrp.chains[client.role].rate_hz))
+                        waiting.popleft()
+
+
+if __name__ == "__main__":
+    _testbed = Testbed.model_validate_json(sys.stdin.readline())
+    _server = Server(_testbed, int(sys.argv[2]), sys.argv[1])
+    print("ready", flush=True)
+    gc.freeze()
+    ask_for_real_time(Priority.VIRTUAL_RADIO)
+    _server.serve()

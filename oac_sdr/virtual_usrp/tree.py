@@ -1,0 +1,170 @@
+"""A virtual USRP as UHD sees it: a property tree, and a few requests, all in text."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from oac_sdr.virtual_usrp.chain import Chain, Channel
+from oac_sdr.virtual_usrp.device import VirtualUsrp
+
+_BOARD = "/mboards/0"
+
+
+class Property(NamedTuple):
+    """`kind` picks the C++ type in module.cpp."""
+
+    kind: str
+    get: Callable[[], object]
+    set: Callable[[str], None] | None = None
+
+
+Entries = Iterator[tuple[str, Property]]
+
+
+def _fixed(kind: str, value: object) -> Property:
+    return Property(kind, lambda: value)
+
+
+def _kept(kind: str, value: object) -> Property:
+    """A setting that is remembered, and has no effect."""
+    held = [value]
+    return Property(kind, lambda: held[0], lambda text: held.__setitem__(0, text))
+
+
+def _choice(path: str, owner: object, attribute: str, options: Sequence[str]) -> Entries:
+    def choose(text: str) -> None:
+        if text not in options:
+            raise ValueError(f"{text} is not one of {', '.join(options)}")
+        setattr(owner, attribute, text)
+
+    yield f"{path}/value", Property("text", lambda: getattr(owner, attribute), choose)
+    yield f"{path}/options", _fixed("words", " ".join(options))
+
+
+def _number(
+    path: str, get: Callable[[], float], put: Callable[[float], None], limits: str
+) -> Entries:
+    yield f"{path}/value", Property("number", get, lambda text: put(float(text)))
+    yield f"{path}/range", _fixed("range", limits)
+
+
+class Tree:
+    def __init__(self, usrp: VirtualUsrp) -> None:
+        self._usrp = usrp
+        self._properties = dict(self._board())
+
+    def answer(self, request: str) -> str:
+        """Raises ValueError for what the radio refuses."""
+        match request.strip().split(" ", 2):
+            case ["list"]:
+                return "\n".join(f"{each.kind} {path}" for path, each in self._properties.items())
+            case ["get", path]:
+                return str(self._properties[path].get())
+            case ["set", path, text] if setter := self._properties[path].set:
+                setter(text)
+            case ["leads"]:  # by how many ticks each recent burst was in time
+                usrp = self._usrp
+                return " ".join(
+                    str(due - usrp.offset - at) for at, due in usrp.transmitter.arrivals
+                )
+            case ["open", way, channels]:
+                self._usrp.open_stream(way, int(channels))
+            case ["stream", mode, rest]:
+                count, at_once, time = rest.split(" ", 2)
+                self._command_stream(mode, int(count), None if at_once == "1" else time)
+                return str(self._usrp.receiver.chain.rate_hz)
+            case _:
+                raise ValueError(f"the virtual USRP cannot {request}")
+        return ""
+
+    def _command_stream(self, mode: str, count: int, time: str | None) -> None:
+        usrp, receiver = self._usrp, self._usrp.receiver
+        if mode == "o":
+            receiver.position = None
+            return
+        start = usrp.position if time is None else self._ticks(time) - usrp.offset
+        ticks = receiver.chain.stream_ticks
+        receiver.command(ticks(start), ticks(usrp.position), None if mode == "a" else count)
+
+    def _ticks(self, time: str) -> int:
+        seconds, fraction = time.split()
+        return int(seconds) * self._usrp.rate_hz + round(float(fraction) * self._usrp.rate_hz)
+
+    def _time(self, tick: int) -> str:
+        seconds, rest = divmod(tick, self._usrp.rate_hz)
+        return f"{seconds} {rest / self._usrp.rate_hz}"
+
+    def _board(self) -> Entries:
+        usrp, model = self._usrp, self._usrp.model
+
+        def set_now(time: str) -> None:
+            usrp.offset = self._ticks(time) - usrp.position
+
+        def set_next_pps(time: str) -> None:
+            usrp.next_pps = self._ticks(time)
+
+        def tick_rate() -> float:
+            return usrp.master_clock_hz or 16 * usrp.receiver.chain.rate_hz
+
+        yield "/name", _fixed("text", "oac-sdr virtual USRP")
+        yield f"{_BOARD}/name", _fixed("text", f"virtual {usrp.name.upper()}")
+        yield f"{_BOARD}/eeprom", _fixed("eeprom", usrp.node)
+        yield f"{_BOARD}/tick_rate", Property("number", tick_rate)
+        now = Property("time", lambda: self._time(usrp.position + usrp.offset), set_now)
+        yield f"{_BOARD}/time/now", now
+        yield (
+            f"{_BOARD}/time/pps",
+            Property("time", lambda: self._time(usrp.last_pps), set_next_pps),
+        )
+        yield f"{_BOARD}/time/cmd", _kept("time", "0 0")
+        yield from _choice(f"{_BOARD}/clock_source", usrp, "clock_source", model.clock_sources)
+        yield from _choice(f"{_BOARD}/time_source", usrp, "time_source", model.time_sources)
+        for sensor in ("ref_locked", "gps_locked", "mimo_locked")[: 2 + (usrp.name == "n210")]:
+            yield f"{_BOARD}/sensors/{sensor}", Property("sensor", lambda: int(usrp.locked))
+        # Each family names its slots and front ends in its own way.
+        slots = {"b": ["A:A", "A:B"], "n": ["A:0"], "x": ["A:0", "B:0"]}[usrp.name[0]]
+        slots = slots[: model.channels]
+        for way, chain in usrp.chains.items():
+            yield f"{_BOARD}/{way}_subdev_spec", _kept("subdev", " ".join(slots))
+            for index, slot in enumerate(slots):
+                yield from self._channel(way, chain, chain.channels[index], index, slot)
+
+    def _channel(self, way: str, chain: Chain, channel: Channel, index: int, slot: str) -> Entries:
+        usrp, model = self._usrp, self._usrp.model
+        board, frontend = slot.split(":")
+        dsp, codec = f"{_BOARD}/{way}_dsps/{index}", f"{_BOARD}/{way}_codecs/{board}"
+        front = f"{_BOARD}/dboards/{board}/{way}_frontends/{frontend}"
+        most_gain_db = model.most_rx_gain_db if way == "rx" else model.most_tx_gain_db
+        low_hz, high_hz = model.freq_range_hz
+
+        yield from _number(
+            f"{dsp}/rate", lambda: chain.rate_hz, lambda hz: usrp.set_rate(chain, hz), "1e4 2e8 0"
+        )
+        yield from _number(
+            f"{dsp}/freq",
+            lambda: channel.dsp_hz,
+            lambda hz: setattr(channel, "dsp_hz", hz),
+            "-8e6 8e6 0",
+        )
+        yield from _number(
+            f"{front}/freq",
+            lambda: channel.lo_hz,
+            lambda hz: usrp.retune(channel, hz),
+            f"{low_hz} {high_hz} 0",
+        )
+        yield from _number(
+            f"{front}/gains/PGA",
+            lambda: channel.gain_db,
+            lambda db: usrp.set_gain(channel, db),
+            f"0 {most_gain_db} 0.25",
+        )
+        if way == "rx" and model.has_agc:
+            yield f"{front}/gain/agc/enable", _kept("flag", 0)
+        ports = ("TX/RX", "RX2") if way == "rx" else ("TX/RX",)
+        yield from _choice(f"{front}/antenna", channel, "antenna", ports)
+        yield f"{front}/bandwidth/value", _kept("number", 40e6)
+        yield f"{front}/bandwidth/range", _fixed("range", "2e5 56e6 0")
+        yield f"{front}/name", _fixed("text", f"virtual {way.upper()}")
+        yield f"{front}/connection", _fixed("text", "IQ")
+        yield f"{front}/sensors/lo_locked", _fixed("sensor", 1)
+        yield f"{codec}/name", _fixed("text", "virtual converter")
+        yield f"{codec}/gains", _fixed("folder", "")

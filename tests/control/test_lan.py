@@ -1,5 +1,0 @@
-from tests.support import run_isolated
-
-
-def test_a_testbed_across_hosts():
-    run_isolated("tests/control/lan.py")
