@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import zmq
 
 from oac_sdr import sockets
-from oac_sdr.agent.data_file import OwnData
+from oac_sdr.agent.data_file import DataFile
 from oac_sdr.errors import InputError, OacError, RunError
 from oac_sdr.network import messages
 from oac_sdr.network.keys import Address
@@ -36,7 +36,7 @@ class Host:
     name: str
     address: Address
     catalog: Catalog
-    data: OwnData | None = None
+    data: DataFile | None = None
     wiring: Wiring | None = None
     stopped: threading.Event = field(default_factory=threading.Event)
 

@@ -10,7 +10,7 @@ from oac_sdr.node.schedule import Plan, Slot
 from oac_sdr.wire import pack_samples
 
 
-class OwnData:
+class DataFile:
     def __init__(self, path: Path) -> None:
         self._values = read_data(path, one_device=True).values
         if len(self._values) != 1:

@@ -12,7 +12,7 @@ from gnuradio import gr
 from oac_sdr.arrays import Array, ComplexArray
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.base import SampleBlock
-from oac_sdr.blocks.session import NodeSession
+from oac_sdr.blocks.driver import ProgramDriver
 from oac_sdr.node.program import Burst
 from oac_sdr.node.schedule import Plan
 
@@ -30,44 +30,44 @@ class ProtocolSink(SampleBlock):
 
     def __init__(self, antennas: int) -> None:
         super().__init__("oac_protocol", antennas, 0)
-        self.session: NodeSession | None = None
+        self.driver: ProgramDriver | None = None
         self.message_port_register_in(tags.EVENTS)
         self.set_msg_handler(tags.EVENTS, self.on_event)
         self.message_port_register_in(_WAKE)
         self.set_msg_handler(_WAKE, self.on_wake)
 
     def on_wake(self, _: Any) -> None:
-        if session := self.session:
-            with session.guard():
-                session.begin_plans()
-            self._sleep_until_needed(session)
+        if driver := self.driver:
+            with driver.guard():
+                driver.begin_plans()
+            self._sleep_until_needed(driver)
 
     def on_event(self, message: Any) -> None:
-        if session := self.session:
-            session.note(tags.read_event(message, session.rate_hz))
+        if driver := self.driver:
+            driver.note(tags.read_event(message, driver.rate_hz))
 
     def work(self, inputs: Sequence[ComplexArray], _: object) -> int:
         count = len(inputs[0])
-        if session := self.session:
-            with session.guard():
+        if driver := self.driver:
+            with driver.guard():
                 done = 0
                 for tag in self.gateway.get_tags_in_window(0, 0, count, tags.RX_TIME):
                     if (at := tag.offset - self.gateway.nitems_read(0)) > done:
-                        session.cutter.feed([channel[done:at] for channel in inputs])
+                        driver.cutter.feed([channel[done:at] for channel in inputs])
                     done = at
-                    tick = tags.tick_of(tag.value, session.rate_hz)
+                    tick = tags.tick_of(tag.value, driver.rate_hz)
                     # gr-uhd tags again without a gap only after a retune or a stream command.
-                    if tick == session.cutter.tick and self._has_freq_tag(at):
-                        session.void_calibration()
-                    session.cutter.anchor(tick)
-                session.cutter.feed([channel[done:] for channel in inputs])
-            self._sleep_until_needed(session)
+                    if tick == driver.cutter.tick and self._has_freq_tag(at):
+                        driver.void_calibration()
+                    driver.cutter.anchor(tick)
+                driver.cutter.feed([channel[done:] for channel in inputs])
+            self._sleep_until_needed(driver)
         return count
 
-    def _sleep_until_needed(self, session: NodeSession) -> None:
+    def _sleep_until_needed(self, driver: ProgramDriver) -> None:
         """Have the scheduler gather packets up to the window's end, without entering Python."""
-        if session.continuous:
-            missing = session.cutter.missing() or _MOST_GATHERED
+        if driver.continuous:
+            missing = driver.cutter.missing() or _MOST_GATHERED
             self.gateway.set_output_multiple(min(max(missing, 1), _MOST_GATHERED))
 
     def _has_freq_tag(self, at: int) -> bool:
@@ -146,21 +146,21 @@ class NodeBlock(gr.hier_block2):
     def end_bursts(self) -> None:
         finish(self._bursts)
 
-    def load(self, session: NodeSession) -> None:
-        self._bursts.rate_hz = session.rate_hz
-        session.transmit = (
-            self._bursts.send_at_once if session.continuous else self._bursts.bursts.put
+    def load(self, driver: ProgramDriver) -> None:
+        self._bursts.rate_hz = driver.rate_hz
+        driver.transmit = (
+            self._bursts.send_at_once if driver.continuous else self._bursts.bursts.put
         )
-        self._protocol.session = session
+        self._protocol.driver = driver
 
     def unload(self) -> None:
         """Stop the program at once, and release the wait for its bursts."""
-        self._protocol.session = None
+        self._protocol.driver = None
         self._bursts.bursts.put(None)
 
     def submit(self, plan: Plan) -> None:
         """Queue a plan. Any thread may call this."""
-        if session := self._protocol.session:
-            session.plans.append(plan)
+        if driver := self._protocol.driver:
+            driver.plans.append(plan)
             # Only a message cuts short the scheduler's sleep.
             self._protocol.to_basic_block()._post(_WAKE, pmt.PMT_T)

@@ -55,7 +55,7 @@ def node(
 
     require_gnuradio()
     from oac_sdr.agent.agent import Host, serve_runs
-    from oac_sdr.agent.data_file import OwnData
+    from oac_sdr.agent.data_file import DataFile
     from oac_sdr.network.keys import DEFAULT_ADDRESS, Address
     from oac_sdr.schemes.catalog import Catalog
 
@@ -63,7 +63,7 @@ def node(
         raise InputError(f"--load {wrong[0]}: name the class too, as in mine.py:MyScheme")
     logging.getLogger("oac_sdr").setLevel(logging.INFO)
     address = Address(controller or DEFAULT_ADDRESS, key_file)
-    host = Host(name, address, Catalog(load), OwnData(data) if data else None)
+    host = Host(name, address, Catalog(load), DataFile(data) if data else None)
     try:
         return Output({}, "", serve_runs(host, once))
     except KeyboardInterrupt:  # the usual way to end a node

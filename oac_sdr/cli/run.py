@@ -68,7 +68,7 @@ def run(
     from oac_sdr.config.load import Override, overrides_from
     from oac_sdr.experiment import run as running
     from oac_sdr.experiment.job import prepare
-    from oac_sdr.network.command_queue import Desk
+    from oac_sdr.network.command_queue import CommandQueue
     from oac_sdr.network.keys import Address
 
     overrides = [*overrides_from(flags, "--"), *map(Override.parse, assignments)]
@@ -77,10 +77,10 @@ def run(
     if key_file and not listen:
         raise InputError("--keys is for nodes on other hosts; add --listen HOST:PORT")
     address = Address(listen, key_file) if listen else None
-    desks = [Desk()]
-    with live_view(lambda: desks[-1].status):
+    queues = [CommandQueue()]
+    with live_view(lambda: queues[-1].status):
         if resume:
-            finished = running.resume(resume, address, desks.append)
+            finished = running.resume(resume, address, queues.append)
         else:
-            finished = running.execute(prepare(experiment, overrides), out, address, desks.append)
+            finished = running.execute(prepare(experiment, overrides), out, address, queues.append)
     return describe_run(finished)

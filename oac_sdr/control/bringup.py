@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from oac_sdr.config.testbed import ACCESS_POINT
-from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.dispatch import Dispatcher, Entry
 from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
@@ -30,8 +30,8 @@ _MORE_GAIN = (
 
 
 class BringUp:
-    def __init__(self, dispatcher: Dispatcher, calendar: Calendar) -> None:
-        self._dispatcher, self._calendar = dispatcher, calendar
+    def __init__(self, dispatcher: Dispatcher, calibrations: CalibrationSchedule) -> None:
+        self._dispatcher, self._calibrations = dispatcher, calibrations
         self._settings = dispatcher.settings
         self._faults: Counter[Fault] = Counter()
         #: The access point's noise floor, and each device's mean uplink power gain.
@@ -120,15 +120,15 @@ class BringUp:
             self.gain_counts[device] = reports[device].gain_counts or self.gain_counts[device]
             beta = reports[device].beta
             if beta is not None and self._settings.experiment.assumed_beta is None:
-                self._calendar.betas[device] = beta
+                self._calibrations.betas[device] = beta
         return [d for d in devices if not (reports[d].locked and self.noise_power)]
 
     def _calibrate(self, devices: Sequence[int]) -> list[int]:
-        entries = self._calendar.calibrate(self._dispatcher.first_frame(), devices, self.gains)
+        entries = self._calibrations.calibrate(self._dispatcher.first_frame(), devices, self.gains)
         reports = self._run(entries)
-        self._calendar.learn(entries, reports)
+        self._calibrations.learn(entries, reports)
         self._note_gains(devices, reports)
-        return self._calendar.take_repeats(devices)
+        return self._calibrations.take_repeats(devices)
 
     def _execute_timed(self, kind: Kind, turns: Sequence[Sequence[int]]) -> Reports:
         """Also choose the gap. One stall spoils many laps, so a host must be slow every time."""

@@ -10,7 +10,7 @@ from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.bringup import BringUp
-from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.dispatch import Dispatcher, Entry
 from oac_sdr.control.fleet import Fleet
 from oac_sdr.control.planner import Planner, Stretch
@@ -40,7 +40,7 @@ class Controller:
 
     def __init__(self, settings: Settings, fleet: Fleet, catalog: Catalog) -> None:
         self.settings, self.fleet, self._catalog = settings, fleet, catalog
-        self.calendar = Calendar(settings)
+        self.calibrations = CalibrationSchedule(settings)
         #: The number of the next round to be planned. A change takes effect from this one.
         self.next_round = 0
         self.paused = self.stopping = False
@@ -51,7 +51,7 @@ class Controller:
         self.disturbed: set[int] = set()
         self.snrs: dict[int, float] = {}
         self._dispatcher = Dispatcher(settings, fleet)
-        self._measured = BringUp(self._dispatcher, self.calendar)
+        self._measured = BringUp(self._dispatcher, self.calibrations)
         self._measured.run(fleet.devices, with_array=True)
         if len(fleet.devices) < settings.devices:
             raise RunError("\n".join(reason for _, reason in fleet.losses))
@@ -75,9 +75,9 @@ class Controller:
         budget = plan_budget(settings, measured.noise_power, measured.gains)
         # A P that was measured stays as it is, even if a node is brought up again.
         settings = settings.with_changes({"power": budget.common_power})
-        planner = Planner(self.calendar, precoder, budget, measured)
+        planner = Planner(self.calibrations, precoder, budget, measured)
         planner.design_for(self.fleet.devices)
-        self.settings = self.calendar.settings = self._dispatcher.settings = settings
+        self.settings = self.calibrations.settings = self._dispatcher.settings = settings
         self.budget: LinkBudget = budget
         self._dispatcher.budget, self._planner = budget, planner
 
@@ -156,9 +156,9 @@ class Controller:
             # The devices need a few pilots to find their frequency again, and the phase is lost.
             frames = range(first_frame, first_frame + _TRACK_FRAMES)
             stretch.entries += [Entry(Slot(frame=frame, kind="track")) for frame in frames]
-            self.calendar.expire()
+            self.calibrations.expire()
         elif pause_s > _LONG_PAUSE_S and self.settings.experiment.recalibrate != "never":
-            self.calendar.expire()
+            self.calibrations.expire()
         devices = self.fleet.devices or [
             0
         ]  # the last was lost just now, and its rounds will say so
@@ -167,12 +167,12 @@ class Controller:
         # A slow solver can use up the lead. The designs are then a little stale, but not late.
         if (delay := self._dispatcher.first_frame(share_of_lead=0.5) - first_frame) > 0:
             stretch = stretch.postponed(delay)
-            self.calendar.postpone(first_frame, delay)
+            self.calibrations.postpone(first_frame, delay)
         return self._dispatcher.dispatch(stretch.entries), stretch
 
     def _collect(self, plan: int, stretch: Stretch) -> list[Scored]:
         reports = self.fleet.collect(plan)
-        self.calendar.learn(stretch.entries, reports)
+        self.calibrations.learn(stretch.entries, reports)
         self.disturbed.update(node for node, report in reports.items() if report.needs_bring_up)
         self.snrs |= {node: report.snr for node, report in reports.items() if report.snr}
-        return [score(planned, reports, self.calendar) for planned in stretch.rounds]
+        return [score(planned, reports, self.calibrations) for planned in stretch.rounds]

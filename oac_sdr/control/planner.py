@@ -7,7 +7,7 @@ import numpy as np
 
 from oac_sdr.arrays import FloatArray
 from oac_sdr.control.bringup import BringUp
-from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.dispatch import Entry
 from oac_sdr.data.source import Block
 from oac_sdr.node.schedule import Slot
@@ -53,9 +53,13 @@ class Stretch:
 
 class Planner:
     def __init__(
-        self, calendar: Calendar, precoder: GuardedPrecoder, budget: LinkBudget, measured: BringUp
+        self,
+        calibrations: CalibrationSchedule,
+        precoder: GuardedPrecoder,
+        budget: LinkBudget,
+        measured: BringUp,
     ) -> None:
-        self._calendar, self._precoder, self._budget = calendar, precoder, budget
+        self._calibrations, self._precoder, self._budget = calibrations, precoder, budget
         self._measured = measured
         self._designs: dict[tuple[tuple[int, ...], bytes], AnalysedDesign | None] = {}
 
@@ -68,16 +72,16 @@ class Planner:
         blocks: Sequence[Block],
     ) -> None:
         """Add a round for each block, with the calibrations that fall between them."""
-        calendar = self._calendar
+        calibrations = self._calibrations
         for number, block in enumerate(blocks, first_round):
             frame = first_frame + len(stretch.entries)
-            stretch.entries += calendar.before_round(frame, devices, self._measured.gains)
+            stretch.entries += calibrations.before_round(frame, devices, self._measured.gains)
             frame = first_frame + len(stretch.entries)
-            design = self._design(tuple(devices), calendar.planned_coherence(frame, devices))
+            design = self._design(tuple(devices), calibrations.planned_coherence(frame, devices))
             entry = _round_entry(frame, number, devices, block, design)
             stretch.entries.append(entry)
             stretch.rounds.append(
-                PlannedRound(entry.slot, block, design, calendar.count, calendar.age)
+                PlannedRound(entry.slot, block, design, calibrations.count, calibrations.age)
             )
 
     def design_for(self, devices: Sequence[int]) -> None:
@@ -97,14 +101,14 @@ class Planner:
                 budget.channel_var[rows],
                 coherence,
                 budget.peak_power[rows],
-                self._calendar.settings.antennas,
+                self._calibrations.settings.antennas,
                 self._law(rows),
             )
             self._designs[key] = self._precoder.design(statistics)
         return self._designs[key]
 
     def _law(self, devices: list[int]) -> GainLaw:
-        if self._calendar.settings.testbed.measures_gains:
+        if self._calibrations.settings.testbed.measures_gains:
             return Measured([self._measured.gain_counts[device] for device in devices])
         return Rayleigh()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from oac_sdr.arrays import ComplexArray, FloatArray, mean_power, power_of
 from oac_sdr.config.testbed import ACCESS_POINT
-from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.planner import PlannedRound
 from oac_sdr.data.source import Block, Shape
 from oac_sdr.faults import Fault
@@ -22,7 +22,9 @@ _CONSEQUENCES = (Fault.NO_PILOT, Fault.UNCALIBRATED)
 _LEAST_GAIN = 1e-6
 
 
-def score(planned: PlannedRound, reports: Mapping[int, Report], calendar: Calendar) -> Scored:
+def score(
+    planned: PlannedRound, reports: Mapping[int, Report], calibrations: CalibrationSchedule
+) -> Scored:
     slot, block, design = planned.slot, planned.block, planned.design
     devices = list(slot.devices)
     outcomes = {node: reports[node].outcome(slot.frame) for node in (ACCESS_POINT, *devices)}
@@ -45,14 +47,14 @@ def score(planned: PlannedRound, reports: Mapping[int, Report], calendar: Calend
         return Scored(Round(**record, fault=Fault.OUT_OF_PHASE), nothing, truth)
     if faulty := [node for node, outcome in outcomes.items() if outcome.fault]:
         node = min(faulty, key=lambda node: outcomes[node].fault in _CONSEQUENCES)
-        name = calendar.settings.testbed.node(node).name
+        name = calibrations.settings.testbed.node(node).name
         return Scored(Round(**record, fault=outcomes[node].fault, fault_at=name), nothing, truth)
 
     heard = outcomes.pop(ACCESS_POINT)
     ages = [slot.frame - (outcome.calibrated_frame or 0) for outcome in outcomes.values()]
-    coherence = calendar.coherence(np.array(ages), devices)
+    coherence = calibrations.coherence(np.array(ages), devices)
     gain = 1.0
-    if calendar.settings.experiment.unbias:
+    if calibrations.settings.experiment.unbias:
         gain = max(float(np.mean(coherence * design.response.gain)), _LEAST_GAIN)
     estimate = unpack_samples(heard.estimate)[0] / np.float32(gain)
     scored = Round(
@@ -61,7 +63,7 @@ def score(planned: PlannedRound, reports: Mapping[int, Report], calendar: Calend
         **from_probes(heard.probe_mse, heard.phases),
         mse_theory=_predict(design, coherence, block, devices, gain),
         gain=gain,
-        beta=float(calendar.betas[devices].mean()),
+        beta=float(calibrations.betas[devices].mean()),
         phase_sum=float(np.sum(1 - 2 * coherence)),
     )
     return Scored(

@@ -12,7 +12,7 @@ from oac_sdr.arrays import complex_normal
 from oac_sdr.config.experiment import DEFAULT_ROUNDS
 from oac_sdr.config.load import Override, load_settings
 from oac_sdr.config.settings import Settings
-from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.data.files import read_data
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import ArraySource, GaussianSource, Source
@@ -59,7 +59,7 @@ def prepare(experiment_file: Path | None, overrides: Sequence[Override]) -> Job:
         )
     if implied:
         settings = load_settings(experiment_file, [*overrides, *implied])
-    Calendar(settings)
+    CalibrationSchedule(settings)
     _rehearse(settings, catalog)
 
     width = settings.layout.values_per_round

@@ -15,7 +15,7 @@ from oac_sdr.network import messages
 _BLOCKS_AT_ONCE = 2000
 
 
-class NodeDataSource:
+class RemoteSource:
     def __init__(self, fleet: RemoteFleet, settings: Settings) -> None:
         devices = range(settings.devices)
         held = {settings.testbed.devices[d].name: fleet.hellos[d].data for d in devices}

@@ -10,11 +10,11 @@ from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
 from oac_sdr.errors import InputError, OacError, RunError
 from oac_sdr.experiment.job import Job, prepare
-from oac_sdr.experiment.remote_source import NodeDataSource
+from oac_sdr.experiment.remote_source import RemoteSource
 from oac_sdr.experiment.steering import Steering, changed
 from oac_sdr.fleets.launch import launch
 from oac_sdr.fleets.remote import RemoteFleet
-from oac_sdr.network.command_queue import Desk
+from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.hub import Hub
 from oac_sdr.network.keys import Address
 from oac_sdr.results import record
@@ -22,8 +22,8 @@ from oac_sdr.results.recording import Recorder
 from oac_sdr.results.run import Run, load_run
 from oac_sdr.results.writer import RunWriter
 
-#: Given the desk, whose status can then be read from any thread.
-Watch = Callable[[Desk], None]
+#: Given the queue of commands, whose status can then be read from any thread.
+Watch = Callable[[CommandQueue], None]
 
 
 def execute(
@@ -63,7 +63,7 @@ def _carry_out(job: Job, writer: RunWriter, listen: Address | None, watch: Watch
         writer.update(control=address.endpoint)
         if job.settings.experiment.record:
             hub.on_recording = lambda node, message: recorder.add(node, message.pieces)
-        watch(hub.desk)
+        watch(hub.commands)
 
     try:
         with (
@@ -82,7 +82,7 @@ def _carry_out(job: Job, writer: RunWriter, listen: Address | None, watch: Watch
 
 def _aggregate(job: Job, fleet: RemoteFleet, writer: RunWriter) -> bool:
     """Return whether the operator stopped the run."""
-    source = job.source or NodeDataSource(fleet, job.settings)
+    source = job.source or RemoteSource(fleet, job.settings)
     if writer.rounds and writer.manifest.data != source.shape:
         raise InputError(
             "the nodes' data have another length than when the run began; restore them"
@@ -96,10 +96,13 @@ def _aggregate(job: Job, fleet: RemoteFleet, writer: RunWriter) -> bool:
 
     so_far = Run(writer.folder, writer.manifest)
     backlog = Backlog(source, job.settings.experiment.retries, so_far.rounds())
-    steering = Steering(controller, fleet.hub.desk, backlog)
+    steering = Steering(controller, fleet.hub.commands, backlog)
     for earlier in so_far.rounds():
         steering.count(earlier)
-        controller.next_round, controller.calendar.count = earlier.round + 1, earlier.calibration
+        controller.next_round, controller.calibrations.count = (
+            earlier.round + 1,
+            earlier.calibration,
+        )
     controller.on_event = writer.note
     if writer.rounds:
         controller.note("resumed")

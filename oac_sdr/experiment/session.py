@@ -94,7 +94,7 @@ class Session:
         with contextlib.ExitStack() as stack:
             fleet = stack.enter_context(launch(job.settings, job.catalog, address))
             self._controller = Controller(job.settings, fleet, job.catalog)
-            self._desk = fleet.hub.desk
+            self._commands = fleet.hub.commands
             self._closer = weakref.finalize(self, stack.pop_all().close)
 
     @property
@@ -135,7 +135,7 @@ class Session:
 
     def recalibrate(self) -> None:
         """Have all devices calibrate before the next call."""
-        self._controller.calendar.expire()
+        self._controller.calibrations.expire()
 
     def close(self) -> None:
         """Stop the radios. This also happens when the session is dropped, or Python exits."""
@@ -188,7 +188,7 @@ class Session:
         if not self._closer.alive:
             raise RunError("this session is closed, or was interrupted; open a new one")
         backlog = Backlog(source, self._controller.settings.experiment.retries)
-        Steering(self._controller, self._desk, backlog)
+        Steering(self._controller, self._commands, backlog)
         try:
             return list(self._controller.aggregate(backlog))
         except BaseException:  # plans are still under way, and nothing would collect them

@@ -8,7 +8,7 @@ from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
 from oac_sdr.errors import InputError, OacError, suggest
-from oac_sdr.network.command_queue import Desk
+from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.messages import Answer, Command, NodeStatus, Status
 from oac_sdr.results.record import Round
 
@@ -26,8 +26,8 @@ def changed(settings: Settings, changes: dict[str, str]) -> Settings:
 class Steering:
     """Only the controller writes plans, so a change reaches every node at the same round."""
 
-    def __init__(self, controller: Controller, desk: Desk, backlog: Backlog) -> None:
-        self._controller, self._desk, self._backlog = controller, desk, backlog
+    def __init__(self, controller: Controller, commands: CommandQueue, backlog: Backlog) -> None:
+        self._controller, self._commands, self._backlog = controller, commands, backlog
         self._good = self._failed = self._scored = 0
         self._mse_sum = 0.0
         self._last: Round | None = None
@@ -43,13 +43,13 @@ class Steering:
             self._scored, self._mse_sum = self._scored + 1, self._mse_sum + record.mse
 
     def attend(self) -> None:
-        for command, reply in self._desk.commands():
+        for command, reply in self._commands.waiting():
             try:
                 self._obey(command)
                 reply(Answer(status=self._status(), round=self._controller.next_round))
             except OacError as error:
                 reply(Answer(error=str(error)[:4000]))
-        self._desk.status = self._status()
+        self._commands.status = self._status()
 
     def _obey(self, command: Command) -> None:
         controller = self._controller
@@ -59,7 +59,7 @@ class Steering:
             case "stop":
                 controller.stopping = True
             case "recalibrate":
-                controller.calendar.expire()
+                controller.calibrations.expire()
             case "set":
                 controller.apply(changed(controller.settings, command.changes))
         controller.note(
@@ -70,7 +70,7 @@ class Steering:
         controller, last = self._controller, self._last
         present, ages = (
             set(controller.fleet.devices),
-            controller.calendar.ages(),
+            controller.calibrations.ages(),
         )
 
         def of(node: int) -> NodeStatus:

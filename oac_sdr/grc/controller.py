@@ -126,8 +126,8 @@ class ControllerSource(gr.sync_block):
                     except OacError as error:
                         log.warning("%s", error)
                 case "beta", beta:
-                    controller.calendar.betas[:] = beta
+                    controller.calibrations.betas[:] = beta
                     if isinstance(air, AirServer):
                         air.set_beta(beta)
                 case _:
-                    controller.calendar.expire()
+                    controller.calibrations.expire()

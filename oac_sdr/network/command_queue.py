@@ -11,7 +11,7 @@ Reply: TypeAlias = Callable[[Answer], None]
 _MOST_WAITING = 8
 
 
-class Desk:
+class CommandQueue:
     """A status is answered at once, from the hub's thread. Other commands wait for a plan's end."""
 
     def __init__(self) -> None:
@@ -26,10 +26,10 @@ class Desk:
         else:
             self._waiting.append((command, reply))
 
-    def commands(self) -> Iterator[tuple[Command, Reply]]:
+    def waiting(self) -> Iterator[tuple[Command, Reply]]:
         for _ in range(len(self._waiting)):
             yield self._waiting.popleft()
 
     def close(self) -> None:
-        for _, reply in self.commands():
+        for _, reply in self.waiting():
             reply(Answer(error="the run ended before the command's turn"))

@@ -15,7 +15,7 @@ import zmq
 from oac_sdr import __version__, sockets
 from oac_sdr.errors import RunError, suggest
 from oac_sdr.network import messages
-from oac_sdr.network.command_queue import Desk
+from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.keys import OPERATOR
 from oac_sdr.network.messages import Body, Channel, Goodbye, Hello
 from oac_sdr.wire import MessageError, VersionError, decode
@@ -60,7 +60,7 @@ class Hub:
             timeout_s,
             key_names,
         )
-        self.desk = Desk()
+        self.commands = CommandQueue()
         #: Called in the hub's thread with a node's recorded samples, which are too large to queue.
         self.on_recording: Callable[[int, messages.Recorded], None] = lambda *_: None
         #: Why nodes were turned away.
@@ -90,7 +90,7 @@ class Hub:
         return peer, body
 
     def close(self) -> None:
-        self.desk.close()
+        self.commands.close()
         self._stopping = True
         self._bell.ring()
         self._thread.join(5)
@@ -153,7 +153,7 @@ class Hub:
     def _greet(self, address: bytes, key_name: str | None, body: Body) -> None:
         if isinstance(body, messages.Command):
             if key_name in (None, OPERATOR):
-                self.desk.take(body, functools.partial(self._later, self._reply, address))
+                self.commands.take(body, functools.partial(self._later, self._reply, address))
             else:
                 self._refuse(address, "a command needs the operator's key, operator.key")
         elif isinstance(body, Hello):

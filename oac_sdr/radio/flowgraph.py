@@ -7,8 +7,8 @@ from collections.abc import Callable
 from gnuradio import gr
 
 from oac_sdr.blocks import tags
+from oac_sdr.blocks.driver import ProgramDriver
 from oac_sdr.blocks.node import NodeBlock
-from oac_sdr.blocks.session import NodeSession
 from oac_sdr.node.program import Program
 from oac_sdr.node.schedule import Plan, Report, Setup
 from oac_sdr.radio.interface import Radio
@@ -33,25 +33,25 @@ class Station:
     ) -> None:
         self.radio, self._block = radio, block
         self._check_due = 0.0
-        self._session = NodeSession(program, setup, radio, notify)
-        block.load(self._session)
+        self._driver = ProgramDriver(program, setup, radio, notify)
+        block.load(self._driver)
 
     def submit(self, plan: Plan) -> None:
         self._block.submit(plan)
 
     def take_reports(self) -> list[Report]:
         """The finished reports. None is let out before the radio has been checked after it."""
-        reports = self._session.take_reports()
+        reports = self._driver.take_reports()
         if reports or time.monotonic() > self._check_due:
             self._check_due = time.monotonic() + _CHECK_S
             # gr-uhd keeps the GIL while the check asks the radio, which would stall a turnaround.
-            self._session.await_lull()
-            if not self.radio.check(self._session.cutter.tick):
-                self._session.void_calibration()
-        return [self._session.vouch_for(report) for report in reports]
+            self._driver.await_lull()
+            if not self.radio.check(self._driver.cutter.tick):
+                self._driver.void_calibration()
+        return [self._driver.vouch_for(report) for report in reports]
 
     def take_recording(self, about_bytes: int) -> list[Piece]:
-        pieces, waiting = [], self._session.recording
+        pieces, waiting = [], self._driver.recording
         while waiting and about_bytes > 0:
             pieces.append(waiting.popleft())
             about_bytes -= len(pieces[-1].samples)

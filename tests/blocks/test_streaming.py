@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oac_sdr.blocks import tags
+from oac_sdr.blocks.acknowledgements import Acknowledgements
 from oac_sdr.blocks.capture import WindowCutter
-from oac_sdr.blocks.ledger import BurstLedger
 from oac_sdr.blocks.tags import Event
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import Listen
@@ -52,16 +52,20 @@ def test_a_window_in_the_past_is_missed():
 
 
 def test_late_events_reach_their_own_frames():
-    ledger = BurstLedger(1)
+    acknowledgements = Acknowledgements(1)
     for frame in range(5):
-        ledger.add(frame, 1000 * frame)
-    ledger.note(Event(["burst_ack"], 100, 0))
-    ledger.note(Event(["time_error"], 1200, 0))
-    ledger.note(Event(["burst_ack"], 1300, 0))  # the late burst's tail
-    ledger.note(Event(["underflow"], 2050, 0))
-    ledger.note(Event(["burst_ack"], 3100, 0))
-    assert ledger.settled(4) and not ledger.settled(5)
-    assert ledger.close(5) == {1: Fault.LATE_BURST, 2: Fault.UNDERFLOW, 4: Fault.UNCONFIRMED_BURST}
+        acknowledgements.add(frame, 1000 * frame)
+    acknowledgements.note(Event(["burst_ack"], 100, 0))
+    acknowledgements.note(Event(["time_error"], 1200, 0))
+    acknowledgements.note(Event(["burst_ack"], 1300, 0))  # the late burst's tail
+    acknowledgements.note(Event(["underflow"], 2050, 0))
+    acknowledgements.note(Event(["burst_ack"], 3100, 0))
+    assert acknowledgements.settled(4) and not acknowledgements.settled(5)
+    assert acknowledgements.close(5) == {
+        1: Fault.LATE_BURST,
+        2: Fault.UNDERFLOW,
+        4: Fault.UNCONFIRMED_BURST,
+    }
 
 
 @given(st.integers(0, 2 * 10**17), st.sampled_from([10**6, 1_920_000, 10**8]))

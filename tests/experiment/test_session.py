@@ -96,7 +96,7 @@ def test_a_session_keeps_its_calibration_and_leaves_no_process():
     session = oac_sdr.Session("paper", devices=2, beta=0.2, recalibrate="never")
     children = set(psutil.Process().children(recursive=True)) - before
     errors = [session.sum(NORMAL[:2, 0]).error[0] for _ in range(3)]
-    assert errors == sorted(errors) and session._controller.calendar.count == 1
+    assert errors == sorted(errors) and session._controller.calibrations.count == 1
     with pytest.raises(oac_sdr.RunError, match="out_of_phase"):
         session.sum(np.tile(NORMAL[:2], 3))
     session.recalibrate()

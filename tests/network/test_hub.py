@@ -75,7 +75,7 @@ def test_a_client_without_an_allowed_key_can_do_nothing():
         device = Path("keys/node-device0.key")
         assert "give it its own" in bench.ask(Hello(name="ap"), device)[1].reason
         assert "operator's key" in bench.ask(Command(action="stop"), device)[1].reason
-        assert bench.hub.next_event(0) is None and not list(bench.hub.desk.commands())
+        assert bench.hub.next_event(0) is None and not list(bench.hub.commands.waiting())
 
         assert bench.ask(Hello(name="device0"), device)[1].type == "welcome"
         assert bench.ask(Command(action="status"), Path("keys/operator.key"))[1].type == "answer"
@@ -108,7 +108,7 @@ def test_malformed_oversized_and_repeated_messages_crash_nothing():
             rude.send(odd)
         bench.client().send(bytes(MAX_MESSAGE_BYTES + 1))
         assert bench.ask(Hello(name="ap"))[1].type == "welcome"
-        assert bench.hub.next_event(0) and len(list(bench.hub.desk.commands())) <= 8
+        assert bench.hub.next_event(0) and len(list(bench.hub.commands.waiting())) <= 8
 
 
 def test_a_slow_node_gets_every_command_in_order_or_the_gap_is_named():

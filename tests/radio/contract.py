@@ -110,7 +110,7 @@ def test_after_an_idle_time_nothing_waits_for_the_scheduler(rig):
 
 
 def test_a_burst_that_is_never_confirmed_fails_its_frame(rig, monkeypatch):
-    monkeypatch.setattr(rig.graphs[0]._session, "note", lambda _: None)
+    monkeypatch.setattr(rig.graphs[0]._driver, "note", lambda _: None)
     faults = rig.play(sends((1, 500, 100)), listens((1, 500, 100)))[1]
     assert faults == [None, Fault.UNCONFIRMED_BURST, None]
 
@@ -160,7 +160,7 @@ def test_a_retune_a_gain_change_or_a_restart_voids_the_calibration():
             lambda: source.set_center_freq(source.get_center_freq(0), 0),
             lambda: source.set_samp_rate(1e6),
         ):
-            rig.graphs[0]._session._void_until_plan = -1
+            rig.graphs[0]._driver._void_until_plan = -1
             assert rig.play(listens((2, 0, 9)), listens())[1] == FINE
             disturb()
             assert rig.play(listens((2, 0, 9)), listens())[1] == [Fault.RETUNED] * 3

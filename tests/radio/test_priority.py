@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 from oac_sdr import priority
-from oac_sdr.blocks import session as session_module
+from oac_sdr.blocks import driver as driver_module
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.node.program import Burst, Listen
 from oac_sdr.node.schedule import Plan, Report
@@ -51,25 +51,25 @@ def test_a_streaming_radio_is_not_questioned_until_the_next_burst_has_left(monke
             yield Burst(100, np.zeros((1, 10), np.complex64), 0)
         return Report(plan=plan.number, outcomes=())
 
-    monkeypatch.setattr(session_module, "_LULL_WAIT_S", 10)
-    happened, sessions = [], []
+    monkeypatch.setattr(driver_module, "_LULL_WAIT_S", 10)
+    happened, drivers = [], []
     radio = SimpleNamespace(
         continuous=True,
         padding_ticks=0,
         announce=lambda *_: None,
         check=lambda _: happened.append("check") or True,
     )
-    setup, block = setup_for(settings_for(), 0), SimpleNamespace(load=sessions.append)
+    setup, block = setup_for(settings_for(), 0), SimpleNamespace(load=drivers.append)
     station = Station(setup, SimpleNamespace(run=run), radio, lambda: None, block)
-    (session,) = sessions
-    session.transmit = lambda _: happened.append("burst")
-    session.plans.extend(Plan(number=n, slots=(), end_frame=n, gap_ticks=0) for n in (1, 2))
-    session.begin_plans()
+    (driver,) = drivers
+    driver.transmit = lambda _: happened.append("burst")
+    driver.plans.extend(Plan(number=n, slots=(), end_frame=n, gap_ticks=0) for n in (1, 2))
+    driver.begin_plans()
     with ThreadPoolExecutor() as pool:
         agent = pool.submit(station.take_reports)
         with contextlib.suppress(TimeoutError):
             agent.result(0.2)
-        session.cutter.anchor(0)
-        session.cutter.feed([np.zeros(10, np.complex64)])
+        driver.cutter.anchor(0)
+        driver.cutter.feed([np.zeros(10, np.complex64)])
         assert agent.result()[0].plan == 1
     assert happened == ["burst", "check"]

@@ -10,7 +10,7 @@ import pytest
 
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.bringup import BringUp
-from oac_sdr.control.calendar import Calendar
+from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.dispatch import Dispatcher
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.fleets import direct
@@ -125,7 +125,7 @@ def test_the_gap_follows_the_turnaround():
         settings = settings_for(testbed="b210")
         dispatcher = Dispatcher(settings, None)
         report = Report(plan=1, outcomes=(), turnaround_ticks=turnaround)
-        BringUp(dispatcher, Calendar(settings))._choose_gap({ACCESS_POINT: report})
+        BringUp(dispatcher, CalibrationSchedule(settings))._choose_gap({ACCESS_POINT: report})
         return dispatcher.gap_ticks
 
     assert gap_for(100) < gap_for(2000) == 4400

@@ -21,7 +21,7 @@ class _Entry:
         return bool(self.unconfirmed) and self.fault is None
 
 
-class BurstLedger:
+class Acknowledgements:
     def __init__(self, channels: int) -> None:
         self._channels = channels
         self._entries: list[_Entry] = []

@@ -12,8 +12,8 @@ import numpy as np
 
 from oac_sdr.arrays import ComplexArray
 from oac_sdr.blocks import tags
+from oac_sdr.blocks.acknowledgements import Acknowledgements
 from oac_sdr.blocks.capture import WindowCutter
-from oac_sdr.blocks.ledger import BurstLedger
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import Burst, Listen, Program, Runner
 from oac_sdr.node.schedule import Plan, Report, Setup
@@ -32,7 +32,7 @@ _LULL_WAIT_S = 0.015
 
 
 class RadioSide(Protocol):
-    """The part of `radio.interface.Radio` that a session uses."""
+    """The part of `radio.interface.Radio` that a driver uses."""
 
     padding_ticks: int
     continuous: bool
@@ -52,7 +52,7 @@ class _Finished:
     deadline: float = np.inf
 
 
-class NodeSession:
+class ProgramDriver:
     """All that a `NodeBlock` keeps for one run. `notify` is called when a report may be ready."""
 
     def __init__(
@@ -72,7 +72,7 @@ class NodeSession:
         self._burst_count = self._bursts_end_tick = 0
         self._burst_left = threading.Event()
         self._lock = threading.Lock()
-        self._ledger = BurstLedger(setup.antennas)
+        self._acknowledgements = Acknowledgements(setup.antennas)
         self._reports: deque[_Finished] = deque()
         self._error: Exception | None = None
         self._void_until_plan: float = -1
@@ -96,7 +96,9 @@ class NodeSession:
             heard_until is not None and start_tick > heard_until + _FURTHEST_AHEAD_S * self.rate_hz
         )
         with self._lock:
-            self._ledger.add(burst.frame, start_tick, Fault.EARLY_BURST if early else None)
+            self._acknowledgements.add(
+                burst.frame, start_tick, Fault.EARLY_BURST if early else None
+            )
         if early:
             return
         if self._oscillator:
@@ -134,7 +136,7 @@ class NodeSession:
 
     def note(self, event: tags.Event) -> None:
         with self._lock:
-            self._ledger.note(event)
+            self._acknowledgements.note(event)
         if self._reports:
             self._notify()
 
@@ -164,10 +166,12 @@ class NodeSession:
         with self._lock:
             while self._reports:
                 oldest = self._reports[0]
-                if not (self._ledger.settled(oldest.end_frame) or self._overdue(oldest)):
+                if not (self._acknowledgements.settled(oldest.end_frame) or self._overdue(oldest)):
                     break
                 self._reports.popleft()
-                ready.append(oldest.report.with_faults(self._ledger.close(oldest.end_frame)))
+                ready.append(
+                    oldest.report.with_faults(self._acknowledgements.close(oldest.end_frame))
+                )
         return ready
 
     def _overdue(self, finished: _Finished) -> bool:

@@ -20,7 +20,7 @@ _SUBCARRIERS_EACH = 6
 _MARGIN = 0.9
 
 
-class Calendar:
+class CalibrationSchedule:
     """Plans run ahead of their reports, so a calibration counts as good until it is known bad."""
 
     def __init__(self, settings: Settings) -> None:
