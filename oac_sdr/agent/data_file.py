@@ -6,7 +6,9 @@ from oac_sdr.data.files import read_data
 from oac_sdr.data.source import ArraySource
 from oac_sdr.errors import InputError
 from oac_sdr.network import messages
-from oac_sdr.node.schedule import Plan, Slot
+from oac_sdr.node.frames.aggregation import Aggregation
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.schedule import Plan
 from oac_sdr.wire import pack_samples
 
 
@@ -35,11 +37,9 @@ class DataFile:
         """Put this device's values into the rounds that ask for them."""
 
         def filled(slot: Slot) -> Slot:
-            if slot.own_block is None:
+            if not isinstance(slot, Aggregation) or slot.part.own_block is None:
                 return slot
-            index, scale = slot.own_block
-            return slot.model_copy(
-                update={"values": pack_samples(self._source.scaled(index, scale))}
-            )
+            values = pack_samples(self._source.scaled(*slot.part.own_block))
+            return slot.model_copy(update={"part": slot.part.model_copy(update={"values": values})})
 
         return plan.model_copy(update={"slots": tuple(map(filled, plan.slots))})

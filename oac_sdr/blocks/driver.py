@@ -15,11 +15,13 @@ from oac_sdr.blocks import tags
 from oac_sdr.blocks.acknowledgements import Acknowledgements
 from oac_sdr.blocks.capture import WindowCutter
 from oac_sdr.faults import Fault
-from oac_sdr.node.program import Burst, Listen, Program, Runner
-from oac_sdr.node.schedule import Plan, Report, Setup
+from oac_sdr.node.frames.lock import Lock
+from oac_sdr.node.program import Burst, Listen
+from oac_sdr.node.runner import Program, Runner
+from oac_sdr.node.schedule import Plan, Report
+from oac_sdr.node.setup import Setup
 from oac_sdr.phy.phase_noise import WienerPhase
 from oac_sdr.results.recording import Piece
-from oac_sdr.wire import pack_samples
 
 #: How long a report waits for the sink to confirm its bursts, once their time has passed.
 _CONFIRMATION_S = 2.0
@@ -84,7 +86,7 @@ class ProgramDriver:
     def begin_plans(self) -> None:
         while self.plans:
             plan = self.plans.popleft()
-            if plan.slots and plan.slots[0].kind == "lock":  # bring-up begins anew
+            if plan.slots and isinstance(plan.slots[0], Lock):  # bring-up begins anew
                 self._void_until_plan = min(self._void_until_plan, plan.number)
             self._running.append(plan)
             self._runner.submit(plan)
@@ -194,19 +196,5 @@ class ProgramDriver:
     def _record(
         self, way: Literal["rx", "tx"], tick: int, frame: int, samples: ComplexArray
     ) -> None:
-        if not self._records:
-            return
-        plan = self._running[0]
-        slot = next(slot for slot in plan.slots if slot.frame == frame)
-        in_round = slot.kind == "aggregate" and plan.levels
-        self.recording.append(
-            Piece(
-                way=way,
-                tick=tick,
-                frame=frame,
-                kind=slot.kind,
-                round=slot.round if in_round else None,
-                channel_scale=in_round.channel_scale if in_round else None,
-                samples=pack_samples(samples),
-            )
-        )
+        if self._records:
+            self.recording.append(self._running[0].piece(way, tick, frame, samples))

@@ -12,7 +12,12 @@ from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.dispatch import Dispatcher, Entry
 from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
-from oac_sdr.node.schedule import Kind, Report, Slot
+from oac_sdr.node.frames.array import ArraySounding
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.frames.lock import Lock
+from oac_sdr.node.frames.ranging import Ranging
+from oac_sdr.node.frames.survey import Survey
+from oac_sdr.node.schedule import Report
 
 _LOCK_FRAMES = 16
 _RANGE_FRAMES = 3
@@ -22,6 +27,8 @@ _SHORTEST_GAP_S = 1.5e-3
 _CALIBRATION_ATTEMPTS = 12
 
 Reports = dict[int, Report]
+#: The frames of a step, given the first.
+Slots = Callable[[int], Sequence[Slot]]
 
 _MORE_GAIN = (
     "check the cables and the frequency, and raise {sender}'s tx_gain or {receiver}'s rx_gain by "
@@ -88,13 +95,19 @@ class BringUp:
 
     def _lock(self, devices: Sequence[int]) -> list[int]:
         frames = _LOCK_FRAMES + 4 * self._settings.layout.search_frames
-        reports = self._execute_timed("lock", [devices] * frames)
+
+        def slots(first: int) -> list[Slot]:
+            span = first, first + frames
+            return [Lock(frame=at, devices=tuple(devices), span=span) for at in range(*span)]
+
+        reports = self._execute_timed(slots)
         return [device for device in devices if not reports[device].locked]
 
     def _range(self, devices: Sequence[int]) -> list[int]:
         for device in devices:
             self._dispatcher.advances[device] = 0
-        reports = self._execute("range", [[device] for device in devices] * _RANGE_FRAMES)
+        turns = enumerate([*devices] * _RANGE_FRAMES, self._dispatcher.first_frame())
+        reports = self._run([Entry(Ranging(frame=at, devices=(device,))) for at, device in turns])
         heard = {ranging.device: ranging for ranging in reports[ACCESS_POINT].rangings}
         for device in heard.keys() & devices:
             self._dispatcher.advances[device] = round(heard[device].delay_ticks)
@@ -107,12 +120,13 @@ class BringUp:
         entries = []
         for frame, (antenna, turn) in enumerate(soundings, self._dispatcher.first_frame()):
             mirror = () if direct else (devices[turn % len(devices)],)
-            entries.append(Entry(Slot(frame=frame, kind="array", devices=mirror, antenna=antenna)))
+            entries.append(Entry(ArraySounding(frame=frame, devices=mirror, antenna=antenna)))
         return [] if self._run(entries)[ACCESS_POINT].array_calibrated else [ACCESS_POINT]
 
     def _survey(self, devices: Sequence[int]) -> list[int]:
+        frames = range(self._settings.testbed.link.survey_frames)
         reports = self._execute_timed(
-            "survey", [devices] * self._settings.testbed.link.survey_frames
+            lambda first: [Survey(frame=first + at, devices=tuple(devices)) for at in frames]
         )
         self.noise_power = reports[ACCESS_POINT].noise_power or self.noise_power
         self._note_gains(devices, reports)
@@ -130,14 +144,14 @@ class BringUp:
         self._note_gains(devices, reports)
         return self._calibrations.take_repeats(devices)
 
-    def _execute_timed(self, kind: Kind, turns: Sequence[Sequence[int]]) -> Reports:
+    def _execute_timed(self, slots: Slots) -> Reports:
         """Also choose the gap. One stall spoils many laps, so a host must be slow every time."""
         for _ in range(_ATTEMPTS - 1):
-            reports = self._execute(kind, turns)
+            reports = self._execute(slots)
             with contextlib.suppress(RunError):
                 self._choose_gap(reports)
                 return reports
-        self._choose_gap(reports := self._execute(kind, turns))
+        self._choose_gap(reports := self._execute(slots))
         return reports
 
     def _choose_gap(self, reports: Reports) -> None:
@@ -166,12 +180,8 @@ class BringUp:
         for device in devices:
             self.gains[device] = reports[device].uplink_gain or self.gains[device]
 
-    def _execute(self, kind: Kind, turns: Sequence[Sequence[int]]) -> Reports:
-        first = self._dispatcher.first_frame()
-        slots = (
-            Slot(frame=first + i, kind=kind, devices=tuple(who)) for i, who in enumerate(turns)
-        )
-        return self._run([Entry(slot) for slot in slots])
+    def _execute(self, slots: Slots) -> Reports:
+        return self._run([Entry(slot) for slot in slots(self._dispatcher.first_frame())])
 
     def _run(self, entries: Sequence[Entry]) -> Reports:
         reports = self._dispatcher.execute(entries)

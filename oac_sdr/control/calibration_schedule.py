@@ -8,10 +8,13 @@ from oac_sdr.arrays import FloatArray, IntArray
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.dispatch import Entry
-from oac_sdr.control.evidence import Evidence
+from oac_sdr.control.evidence import Evidence, accounts
 from oac_sdr.errors import InputError
 from oac_sdr.faults import Fault
-from oac_sdr.node.schedule import Report, Slot
+from oac_sdr.node.frames.aggregation import Aggregation
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.frames.calibration import Calibration
+from oac_sdr.node.schedule import Report
 
 #: A fit of one gain and one delay needs a few subcarriers more, in case some are in a fade.
 _SUBCARRIERS_EACH = 6
@@ -75,25 +78,17 @@ class CalibrationSchedule:
         for at, first in enumerate(range(0, len(devices), per_slot), frame):
             group = list(devices[first : first + per_slot])
             self._planned[group] = at
-            entries.append(
-                Entry(
-                    Slot(
-                        frame=at,
-                        kind="calibrate",
-                        devices=tuple(group),
-                        mean_gains=tuple(gains[group]),
-                    )
-                )
-            )
+            slot = Calibration(frame=at, devices=tuple(group), mean_gains=tuple(gains[group]))
+            entries.append(Entry(slot))
         return entries
 
     def learn(self, entries: Sequence[Entry], reports: Mapping[int, Report]) -> None:
         """Take in the reports on these frames."""
         self._reported_frame = entries[-1].slot.frame
         for slot in (entry.slot for entry in entries):
-            if slot.kind == "calibrate":
+            if isinstance(slot, Calibration):
                 self._confirm(slot, reports)
-            elif slot.kind == "aggregate" and slot.devices:
+            elif isinstance(slot, Aggregation) and slot.devices:
                 self._observe(slot, reports)
         if self.settings.experiment.recalibrate == "adaptive":
             self.evidence.conclude()
@@ -120,15 +115,13 @@ class CalibrationSchedule:
                 self._planned[device] = self._confirmed[device]
                 self._repeats.add(device)
 
-    def _observe(self, slot: Slot, reports: Mapping[int, Report]) -> None:
-        heard = reports[ACCESS_POINT].outcome(slot.frame)
-        sent = {device: reports[device].outcome(slot.frame) for device in slot.devices}
-        for device, outcome in sent.items():
-            if outcome.fault == Fault.UNCALIBRATED and self._planned[device] < slot.frame:
+    def _observe(self, slot: Aggregation, reports: Mapping[int, Report]) -> None:
+        for device in slot.devices:
+            fault = reports[device].outcome(slot.frame).fault
+            if fault == Fault.UNCALIBRATED and self._planned[device] < slot.frame:
                 self._repeats.add(device)
-        faulty = heard.fault or any(outcome.fault for outcome in sent.values())
-        if self.settings.experiment.recalibrate == "adaptive" and not faulty:
-            self.evidence.observe(heard, sent)
+        if self.settings.experiment.recalibrate == "adaptive" and (good := accounts(slot, reports)):
+            self.evidence.observe(*good)
 
     def _all_due(self, frame: int, devices: Sequence[int]) -> bool:
         policy = self.settings.experiment.recalibrate

@@ -17,7 +17,7 @@ from oac_sdr.control.planner import Planner, Stretch
 from oac_sdr.control.scoring import score
 from oac_sdr.data.source import Block
 from oac_sdr.errors import RunError
-from oac_sdr.node.schedule import Slot
+from oac_sdr.node.frames.track import Track
 from oac_sdr.phy.budget import LinkBudget, plan_budget
 from oac_sdr.results.record import Event, Scored
 from oac_sdr.schemes.catalog import Catalog
@@ -155,7 +155,7 @@ class Controller:
         if self.settings.layout.tracked and pause_s:
             # The devices need a few pilots to find their frequency again, and the phase is lost.
             frames = range(first_frame, first_frame + _TRACK_FRAMES)
-            stretch.entries += [Entry(Slot(frame=frame, kind="track")) for frame in frames]
+            stretch.entries += [Entry(Track(frame=frame)) for frame in frames]
             self.calibrations.expire()
         elif pause_s > _LONG_PAUSE_S and self.settings.experiment.recalibrate != "never":
             self.calibrations.expire()

@@ -9,7 +9,10 @@ import numpy as np
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.fleet import Fleet, lead_ticks
-from oac_sdr.node.schedule import Levels, Plan, Report, Slot
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.frames.track import Track
+from oac_sdr.node.schedule import Plan, Report
+from oac_sdr.node.setup import Levels
 from oac_sdr.phy.budget import LinkBudget
 
 
@@ -51,7 +54,7 @@ class Dispatcher:
             for device in entry.slot.devices:
                 slots[device].append(entry.private.get(device, entry.slot))
             if self.settings.layout.tracked:  # a device that looks away loses its phase
-                track = Slot(frame=entry.slot.frame, kind="track")
+                track = Track(frame=entry.slot.frame)
                 for device in set(range(self.settings.devices)) - set(entry.slot.devices):
                     slots[device].append(track)
         self._number += 1

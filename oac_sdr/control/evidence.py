@@ -7,10 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from oac_sdr.arrays import FloatArray, IntArray
-from oac_sdr.node.schedule import Outcome
+from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.node.frames.aggregation import Aggregation, Heard, Sent
+from oac_sdr.node.schedule import Report
 
 _MEMORY_ROUNDS = 200
 _RECENT_ROUNDS = 8
+
+
+def accounts(
+    slot: Aggregation, reports: Mapping[int, Report]
+) -> tuple[Heard, dict[int, Sent]] | None:
+    """The access point's and each device's account of a round, unless any node lost it."""
+    heard, sent = reports[ACCESS_POINT].outcome(slot.frame), {}
+    for device in slot.devices:
+        if not isinstance(outcome := reports[device].outcome(slot.frame), Sent) or outcome.fault:
+            return None
+        sent[device] = outcome
+    return (heard, sent) if isinstance(heard, Heard) and not heard.fault else None
 
 
 class _Sample(NamedTuple):
@@ -39,7 +53,7 @@ class Evidence:
         self.beta: float | None = None
         self.floor: float | None = None
 
-    def observe(self, heard: Outcome, sent: Mapping[int, Outcome]) -> None:
+    def observe(self, heard: Heard, sent: Mapping[int, Sent]) -> None:
         """Take in a good round: the access point's outcome, and each device's."""
         rows = list(sent)
         calibrated = np.array([outcome.calibrated_frame or 0 for outcome in sent.values()])

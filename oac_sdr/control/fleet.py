@@ -5,7 +5,8 @@ from typing import Protocol
 
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
-from oac_sdr.node.schedule import Plan, Report, Setup
+from oac_sdr.node.schedule import Plan, Report
+from oac_sdr.node.setup import Setup
 from oac_sdr.seeds import derive_seed
 
 _LEAD_S = 0.05

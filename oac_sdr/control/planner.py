@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.dispatch import Entry
 from oac_sdr.data.source import Block
-from oac_sdr.node.schedule import Slot
+from oac_sdr.node.frames.aggregation import Aggregation, Part
+from oac_sdr.node.frames.base import Slot
 from oac_sdr.phy.budget import LinkBudget
 from oac_sdr.schemes.guard import GuardedPrecoder
 from oac_sdr.theory.design import AnalysedDesign, Statistics
@@ -19,12 +21,14 @@ from oac_sdr.wire import pack_samples
 
 _REMEMBERED_DESIGNS = 512
 
+S = TypeVar("S", bound=Slot)
+
 
 @dataclass(frozen=True)
 class PlannedRound:
     """What the controller must remember of a round in order to score it."""
 
-    slot: Slot
+    slot: Aggregation
     block: Block
     design: AnalysedDesign | None
     calibration: int
@@ -39,7 +43,7 @@ class Stretch:
     rounds: list[PlannedRound] = field(default_factory=list)
 
     def postponed(self, frames: int) -> "Stretch":
-        def later(slot: Slot) -> Slot:
+        def later(slot: S) -> S:
             return slot.model_copy(update={"frame": slot.frame + frames})
 
         return Stretch(
@@ -78,10 +82,10 @@ class Planner:
             stretch.entries += calibrations.before_round(frame, devices, self._measured.gains)
             frame = first_frame + len(stretch.entries)
             design = self._design(tuple(devices), calibrations.planned_coherence(frame, devices))
-            entry = _round_entry(frame, number, devices, block, design)
-            stretch.entries.append(entry)
+            slot, private = _round_slots(frame, number, devices, block, design)
+            stretch.entries.append(Entry(slot, private))
             stretch.rounds.append(
-                PlannedRound(entry.slot, block, design, calibrations.count, calibrations.age)
+                PlannedRound(slot, block, design, calibrations.count, calibrations.age)
             )
 
     def design_for(self, devices: Sequence[int]) -> None:
@@ -113,20 +117,21 @@ class Planner:
         return Rayleigh()
 
 
-def _round_entry(
+def _round_slots(
     frame: int, number: int, devices: Sequence[int], block: Block, design: AnalysedDesign | None
-) -> Entry:
+) -> tuple[Aggregation, dict[int, Aggregation]]:
+    """The access point's slot, and each device's."""
     if design is None:
-        return Entry(Slot(frame=frame, kind="aggregate", round=number))
-    shared = Slot(frame=frame, kind="aggregate", round=number, noise_power=design.noise_power)
+        return Aggregation(frame=frame, round=number), {}
+    shared = Aggregation(frame=frame, round=number, noise_power=design.noise_power)
 
-    def data_of(device: int) -> dict[str, object]:
+    def part(device: int, parameters: tuple[float, ...]) -> Part:
         if block.values is None:
-            return {"own_block": (block.index, block.scale)}
-        return {"values": pack_samples(block.values[device])}
+            return Part(parameters=parameters, own_block=(block.index, block.scale))
+        return Part(parameters=parameters, values=pack_samples(block.values[device]))
 
     private = {
-        device: shared.model_copy(update={"parameters": tuple(row), **data_of(device)})
+        device: shared.model_copy(update={"part": part(device, tuple(row))})
         for device, row in zip(devices, design.parameters.tolist(), strict=True)
     }
-    return Entry(shared.model_copy(update={"devices": tuple(devices)}), private)
+    return shared.model_copy(update={"devices": tuple(devices)}), private

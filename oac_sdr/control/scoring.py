@@ -8,10 +8,12 @@ import numpy as np
 from oac_sdr.arrays import ComplexArray, FloatArray, mean_power, power_of
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
+from oac_sdr.control.evidence import accounts
 from oac_sdr.control.planner import PlannedRound
 from oac_sdr.data.source import Block, Shape
 from oac_sdr.faults import Fault
-from oac_sdr.node.schedule import Outcome, Report
+from oac_sdr.node.frames.aggregation import Sent
+from oac_sdr.node.schedule import Report
 from oac_sdr.results.record import Round, Scored
 from oac_sdr.theory.design import AnalysedDesign
 from oac_sdr.wire import unpack_samples
@@ -27,7 +29,6 @@ def score(
 ) -> Scored:
     slot, block, design = planned.slot, planned.block, planned.design
     devices = list(slot.devices)
-    outcomes = {node: reports[node].outcome(slot.frame) for node in (ACCESS_POINT, *devices)}
     offset = complex(block.offsets[devices].sum())
     record: dict[str, Any] = {
         "round": slot.round,
@@ -45,13 +46,16 @@ def score(
     truth = nothing if block.values is None else block.values[devices].sum(axis=0)
     if design is None:
         return Scored(Round(**record, fault=Fault.OUT_OF_PHASE), nothing, truth)
-    if faulty := [node for node, outcome in outcomes.items() if outcome.fault]:
-        node = min(faulty, key=lambda node: outcomes[node].fault in _CONSEQUENCES)
+    if (good := accounts(slot, reports)) is None:
+        faults = {
+            node: reports[node].outcome(slot.frame).fault for node in (ACCESS_POINT, *devices)
+        }
+        node = min(filter(faults.get, faults), key=lambda node: faults[node] in _CONSEQUENCES)
         name = calibrations.settings.testbed.node(node).name
-        return Scored(Round(**record, fault=outcomes[node].fault, fault_at=name), nothing, truth)
+        return Scored(Round(**record, fault=faults[node], fault_at=name), nothing, truth)
 
-    heard = outcomes.pop(ACCESS_POINT)
-    ages = [slot.frame - (outcome.calibrated_frame or 0) for outcome in outcomes.values()]
+    heard, sent = good
+    ages = [slot.frame - (outcome.calibrated_frame or 0) for outcome in sent.values()]
     coherence = calibrations.coherence(np.array(ages), devices)
     gain = 1.0
     if calibrations.settings.experiment.unbias:
@@ -59,7 +63,7 @@ def score(
     estimate = unpack_samples(heard.estimate)[0] / np.float32(gain)
     scored = Round(
         **record,
-        **_from_devices(list(outcomes.values())),
+        **_from_devices(list(sent.values())),
         **from_probes(heard.probe_mse, heard.phases),
         mse_theory=_predict(design, coherence, block, devices, gain),
         gain=gain,
@@ -93,7 +97,7 @@ def from_probes(probe_mse: float, phases: Sequence[float]) -> dict[str, Any]:
     return {"probe_mse": probe_mse, "phase": tuple(map(round_figure, phases))}
 
 
-def _from_devices(outcomes: list[Outcome]) -> dict[str, Any]:
+def _from_devices(outcomes: list[Sent]) -> dict[str, Any]:
     return {
         "power": [round_figure(outcome.power) for outcome in outcomes],
         "truncated": [round_figure(outcome.truncated) for outcome in outcomes],

@@ -13,8 +13,9 @@ from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.errors import RunError
-from oac_sdr.node.program import Burst, Listen, Runner
+from oac_sdr.node.program import Burst, Listen
 from oac_sdr.node.roles import program_for
+from oac_sdr.node.runner import Runner
 from oac_sdr.node.schedule import Plan, Report
 from oac_sdr.schemes.catalog import Catalog
 

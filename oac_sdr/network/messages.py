@@ -14,7 +14,8 @@ from pydantic import (
 
 from oac_sdr import __version__
 from oac_sdr.config.testbed import Name
-from oac_sdr.node.schedule import Plan, Report, Setup
+from oac_sdr.node.schedule import Plan, Report
+from oac_sdr.node.setup import Setup
 from oac_sdr.results.recording import Piece
 from oac_sdr.wire import Message, MessageError, encode
 

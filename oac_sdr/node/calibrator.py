@@ -7,7 +7,7 @@ import numpy as np
 from oac_sdr.arrays import ComplexArray, FloatArray
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import FrameError
-from oac_sdr.node.schedule import Setup
+from oac_sdr.node.setup import Setup
 from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy.calibration import Calibration, fit_calibration
 from oac_sdr.phy.survey import Survey

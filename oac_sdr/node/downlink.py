@@ -6,7 +6,7 @@ from scipy import special
 from oac_sdr.arrays import ComplexArray, amplitude_of
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import FrameError, Listen, Steps, Stopwatch
-from oac_sdr.node.schedule import Plan, Setup
+from oac_sdr.node.setup import Setup, Terms
 from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import sequences
 from oac_sdr.phy.estimation import Estimate, Smoother, estimate_channel, mean_delay
@@ -37,27 +37,23 @@ class Downlink:
         self._tracking = True
         self._searched_until: int | None = None
 
-    def quiet_until(self, plan: Plan) -> int:
+    def quiet_until(self, end_frame: int, terms: Terms) -> int:
         """A tick on this clock that is not before the plan's end."""
-        end_tick = plan.end_frame * self._layout.round_ticks
+        end_tick = end_frame * self._layout.round_ticks
         if self.locked:
             return self._timebase.local(end_tick)
-        return self._roughly(end_tick, plan) + self._layout.search_ticks
+        return self._roughly(end_tick, terms) + self._layout.search_ticks
 
-    def lock(self, frame: int, plan: Plan) -> Steps[None]:
+    def lock(self, frame: int, span: range, terms: Terms) -> Steps[None]:
         """Search for this frame's pilot, or, once one is found, gather pilots to centre on."""
         layout = self._layout
         tick, reach = layout.pilot_tick(frame), layout.search_ticks
         if self.locked:
             yield from self.gather(frame)
             return
-        start = self._roughly(tick, plan) - reach
+        start = self._roughly(tick, terms) - reach
         # However wrong the rough time is, the window must lie within the plan.
-        inside = (
-            plan.slots[0].frame + layout.search_frames
-            <= frame
-            < plan.end_frame - layout.search_frames
-        )
+        inside = span.start + layout.search_frames <= frame < span.stop - layout.search_frames
         if not inside or self._already_searched(start):
             raise FrameError(Fault.NOT_LOCKED)
         length = layout.pilot_ticks + 2 * reach
@@ -122,11 +118,11 @@ class Downlink:
             self._smoothers[amplitude] = Smoother(self._ofdm.freq, survey.half_width_ticks, snr)
         return self._smoothers[amplitude](response)
 
-    def _roughly(self, tick: int, plan: Plan) -> int:
+    def _roughly(self, tick: int, terms: Terms) -> int:
         """A network tick on this clock: from the last lock, or else from the control plane."""
         if self._timebase.offset_ticks:
             return self._timebase.local(tick)
-        return tick + plan.clock_offset_ticks
+        return tick + terms.clock_offset_ticks
 
     def _already_searched(self, local_tick: int) -> bool:
         return self._searched_until is not None and local_tick < self._searched_until

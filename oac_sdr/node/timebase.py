@@ -4,7 +4,7 @@ import numpy as np
 
 from oac_sdr.arrays import ComplexArray, phasor
 from oac_sdr.node.program import Listen, Steps
-from oac_sdr.node.schedule import Setup
+from oac_sdr.node.setup import Setup
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.tracking import ClockTracker
 

@@ -9,8 +9,9 @@ from gnuradio import gr
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.driver import ProgramDriver
 from oac_sdr.blocks.node import NodeBlock
-from oac_sdr.node.program import Program
-from oac_sdr.node.schedule import Plan, Report, Setup
+from oac_sdr.node.runner import Program
+from oac_sdr.node.schedule import Plan, Report
+from oac_sdr.node.setup import Setup
 from oac_sdr.radio.interface import Radio
 from oac_sdr.results.recording import Piece
 

@@ -7,8 +7,8 @@ from typing import Any
 from oac_sdr import sockets
 from oac_sdr.blocks.node import NodeBlock
 from oac_sdr.errors import RunError
-from oac_sdr.node.program import Program
-from oac_sdr.node.schedule import Setup
+from oac_sdr.node.runner import Program
+from oac_sdr.node.setup import Setup
 from oac_sdr.radio.airlink import AirLink
 from oac_sdr.radio.flowgraph import NodeFlowgraph, Station
 from oac_sdr.radio.interface import Radio

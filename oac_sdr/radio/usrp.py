@@ -11,7 +11,7 @@ from oac_sdr.blocks import tags
 from oac_sdr.config.radio import Radio
 from oac_sdr.errors import RunError
 from oac_sdr.node.program import Listen
-from oac_sdr.node.schedule import Setup
+from oac_sdr.node.setup import Setup
 from oac_sdr.priority import Priority, ask_for_real_time, cores_awake, stand_behind_flowgraph
 from oac_sdr.radio.tuning import await_locks, read_tuning, tune, unlocked_sensor
 

@@ -15,7 +15,9 @@ from oac_sdr.network import messages
 from oac_sdr.network.hub import Hub
 from oac_sdr.network.keys import Address, Gate, make_keys
 from oac_sdr.network.messages import Channel, Command, Envelope, Goodbye, Hello, unnumbered
-from oac_sdr.node.schedule import Outcome, Plan, Report, Slot
+from oac_sdr.node.frames.aggregation import Aggregation, Heard, Part
+from oac_sdr.node.frames.base import Bare
+from oac_sdr.node.schedule import Plan, Report
 from oac_sdr.wire import MAX_MESSAGE_BYTES, MessageError, decode
 from tests.support import wait_until
 
@@ -94,7 +96,7 @@ def test_malformed_oversized_and_repeated_messages_crash_nothing():
     valid = [
         unnumbered(Hello(name="device0")),
         unnumbered(Command(action="set", changes={"power": "1"})),
-        Channel().wrap(messages.Executed(report=Report(plan=1, outcomes=[Outcome(frame=1)]))),
+        Channel().wrap(messages.Executed(report=Report(plan=1, outcomes=[Bare(frame=1)]))),
     ]
     with Bench() as bench:
         rude = bench.client()
@@ -146,7 +148,10 @@ def test_shutdown_ends_with_a_dead_peer_and_unsent_messages():
     bench.ask(Hello(name="ap"))
     peer = bench.hub.next_event(30)[0]
     bulky = Plan(
-        number=1, slots=[Slot(frame=0, kind="track", values=bytes(10**6))], end_frame=1, gap_ticks=0
+        number=1,
+        slots=[Aggregation(frame=0, part=Part(values=bytes(10**6)))],
+        end_frame=1,
+        gap_ticks=0,
     )
     for _ in range(50):
         bench.hub.send(peer, messages.Execute(plan=bulky))
@@ -170,7 +175,11 @@ def test_a_flood_is_not_queued():
 
 
 def test_a_report_must_fit_its_plan():
-    plan = Plan(number=1, slots=[Slot(frame=5, kind="aggregate")], end_frame=6, gap_ticks=0)
-    assert Report(plan=1, outcomes=[Outcome(frame=5, estimate=bytes(32))]).answers(plan, -1, 4)
-    for outcome in (Outcome(frame=4, estimate=bytes(32)), Outcome(frame=5, estimate=b"\xff" * 32)):
+    plan = Plan(number=1, slots=[Aggregation(frame=5)], end_frame=6, gap_ticks=0)
+    assert Report(plan=1, outcomes=[Heard(frame=5, estimate=bytes(32))]).answers(plan, -1, 4)
+    for outcome in (
+        Bare(frame=5),
+        Heard(frame=4, estimate=bytes(32)),
+        Heard(frame=5, estimate=b"\xff" * 32),
+    ):
         assert not Report(plan=1, outcomes=[outcome]).answers(plan, -1, 4)

@@ -1,4 +1,5 @@
 import contextlib
+from functools import partial
 
 import numpy as np
 from hypothesis import given
@@ -7,12 +8,21 @@ from hypothesis import strategies as st
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.node.access_point import AccessPoint
+from oac_sdr.node.frames.array import ArraySounding
+from oac_sdr.node.frames.calibration import Calibration
+from oac_sdr.node.frames.track import Track
 from oac_sdr.node.program import Burst, Listen
-from oac_sdr.node.schedule import Plan, Slot
+from oac_sdr.node.roles import AccessPointProgram
+from oac_sdr.node.schedule import Plan
 from oac_sdr.phy import sequences
 from oac_sdr.phy.ofdm import Ofdm
 from tests.support import settings_for
 
+KINDS = {
+    "track": Track,
+    "calibrate": partial(Calibration, mean_gains=(1,)),
+    "array": partial(ArraySounding, antenna=1),
+}
 SETUPS = [
     setup_for(settings_for(testbed=name, antennas=2), ACCESS_POINT)
     for name in ("lab", "free-running")
@@ -21,12 +31,9 @@ SETUPS = [
 
 def steps_for(setup, kinds):
     """The bursts and windows of a plan, with a clean pilot in every window."""
-    slots = [
-        Slot(frame=frame, kind=kind, devices=(0,), mean_gains=(1,), antenna=1)
-        for frame, kind in enumerate(kinds)
-    ]
+    slots = [KINDS[kind](frame=frame, devices=(0,)) for frame, kind in enumerate(kinds)]
     plan = Plan(number=0, slots=slots, end_frame=len(slots), gap_ticks=setup.layout.gap_ticks)
-    program, steps, answer = AccessPoint(setup, None).run(plan), [], None
+    program, steps, answer = AccessPointProgram(AccessPoint(setup, None)).run(plan), [], None
     with contextlib.suppress(StopIteration):
         while True:
             steps.append(step := program.send(answer))

@@ -9,8 +9,9 @@ from oac_sdr.air.medium import Medium
 from oac_sdr.air.server import AirServer
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.fleet import setup_for
+from oac_sdr.node.frames.base import Bare
 from oac_sdr.node.program import Listen
-from oac_sdr.node.schedule import Outcome, Plan, Report
+from oac_sdr.node.schedule import Plan, Report
 from oac_sdr.radio.opening import AirAccess, open_station
 from oac_sdr.virtual_usrp.process import VirtualUsrps
 from tests.support import settings_for, wait_until
@@ -23,7 +24,7 @@ class Script:
     def run(self, plan):
         self.result = yield from self.steps(self.start)
         yield Listen(plan.end_frame * ROUND, 0)
-        return Report(plan=plan.number, outcomes=[Outcome(frame=frame) for frame in range(3)])
+        return Report(plan=plan.number, outcomes=[Bare(frame=frame) for frame in range(3)])
 
 
 class Rig(contextlib.ExitStack):

@@ -1,0 +1,132 @@
+"""A round: all devices precode their values and send them at once, and the air adds them."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
+
+from oac_sdr.arrays import mean_power
+from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.faults import Fault
+from oac_sdr.node.access_point import AccessPoint
+from oac_sdr.node.device import Device
+from oac_sdr.node.frames.base import Outcome, Slot
+from oac_sdr.node.program import Burst, FrameError, Steps
+from oac_sdr.node.setup import Terms
+from oac_sdr.wire import Message, pack_samples, unpack_samples
+
+
+class Part(Message):
+    """One device's part in a round, which no other node is told.
+
+    Attributes:
+        parameters: Its row of the precoder's design.
+        values: Its data.
+        own_block: Or the block to take from the file on its host, and the common scale.
+    """
+
+    parameters: tuple[float, ...] = ()
+    values: bytes = b""
+    own_block: tuple[NonNegativeInt, NonNegativeFloat] | None = None
+
+
+class Sent(Outcome):
+    """A device's account of a round.
+
+    Attributes:
+        power: The mean |b·x|² in its transmitted samples.
+        truncated: The share of subcarriers on which it stayed silent.
+        limited: How many subcarriers it silenced so as not to clip.
+        calibrated_frame: When it made the calibration that it used.
+    """
+
+    kind: Literal["sent"] = "sent"
+    power: NonNegativeFloat
+    truncated: float = Field(ge=0, le=1)
+    limited: NonNegativeInt
+    calibrated_frame: NonNegativeInt | None
+
+
+class Heard(Outcome):
+    """The access point's account of a round.
+
+    Attributes:
+        estimate: The estimated sum.
+        probe_mse, floor_mse: The MSE on the known symbols, with and without the phase errors.
+        phases, amplitudes: How each device's known symbols came through. That is what inversion
+            left over, averaged over the band, and not a channel.
+    """
+
+    kind: Literal["heard"] = "heard"
+    estimate: bytes
+    probe_mse: NonNegativeFloat = 0
+    floor_mse: NonNegativeFloat = 0
+    phases: tuple[float, ...] = ()
+    amplitudes: tuple[float, ...] = ()
+
+
+class Aggregation(Slot):
+    """`noise_power` is the design's μ. With no devices, the phases allowed no design."""
+
+    kind: Literal["aggregate"] = "aggregate"
+    round: NonNegativeInt = 0
+    noise_power: NonNegativeFloat = 0
+    part: Part = Part()
+
+    def on_device(self, device: Device, terms: Terms) -> Steps[Sent]:
+        # All that does not depend on the pilot is done before it, to keep the turnaround short.
+        levels, scheme = terms.budget, device.precoders(terms.scheme)
+        data = device.payload.place(unpack_samples(self.part.values), self.round)
+        grid, parameters = np.concatenate([device.known, data]), np.array(self.part.parameters)
+
+        pilot = yield from device.downlink.hear(self.frame, levels.pilot_amplitude)
+        downlink = device.downlink.smooth(pilot.response, levels.pilot_amplitude)
+        uplink = device.calibrator.uplink_from(downlink)
+        gain = uplink.astype(complex) * (levels.channel_scale * self.noise_power**0.5)
+        precoder = scheme.precode(gain, parameters, levels.peak_power or np.inf)
+        burst, limited = device.uplink_unclipped(
+            grid * (precoder * levels.amplitude), self.frame, terms
+        )
+        yield burst
+
+        sent = device.ofdm.demodulate(burst.samples[0])[len(device.known) :]
+        return Sent(
+            frame=self.frame,
+            power=mean_power(sent) / levels.amplitude**2,
+            truncated=np.count_nonzero(precoder == 0) / len(precoder),
+            limited=limited,
+            calibrated_frame=device.calibrator.frame,
+        )
+
+    def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[Heard]:
+        samples = yield ap.uplink_window(self.frame, terms, ap.layout.uplink_symbols)
+        if not self.devices:
+            raise FrameError(Fault.OUT_OF_PHASE)
+        decoded = ap.decoder.decode(
+            samples * np.float32(terms.budget.channel_scale),
+            ap.combiners(terms.combiner),
+            self.noise_power,
+            self.round,
+            self.devices,
+        )
+        return Heard(
+            frame=self.frame,
+            estimate=pack_samples(decoded.estimate),
+            probe_mse=decoded.probe_mse,
+            floor_mse=decoded.floor_mse,
+            phases=decoded.phases,
+            amplitudes=tuple(np.abs(decoded.gains).tolist()),
+        )
+
+    def pilot(self, ap: AccessPoint, terms: Terms) -> Burst:
+        return ap.pilot_burst(self.frame, terms.budget.pilot_amplitude)
+
+    def admits(self, outcome: Outcome, node: int, width: int) -> bool:
+        if node != ACCESS_POINT:
+            return isinstance(outcome, Sent)
+        return (
+            isinstance(outcome, Heard)
+            and len(outcome.estimate) == 8 * width
+            and len(outcome.phases) == len(outcome.amplitudes) == len(self.devices)
+            and bool(np.isfinite(unpack_samples(outcome.estimate)).all())
+        )

@@ -1,0 +1,49 @@
+"""The access point calibrates one antenna against its first."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from oac_sdr.config.testbed import MAX_ANTENNAS
+from oac_sdr.node.access_point import AccessPoint
+from oac_sdr.node.device import Device
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.program import Burst, Listen, Steps
+from oac_sdr.node.setup import Terms
+from oac_sdr.phy import array, sequences
+
+
+class ArraySounding(Slot):
+    """An array that cannot hear itself has a device send the two antennas' pilots back."""
+
+    has_reply: ClassVar[bool] = True
+
+    kind: Literal["array"] = "array"
+    antenna: int = Field(ge=0, lt=MAX_ANTENNAS)
+
+    def on_device(self, device: Device, terms: Terms) -> Steps[None]:
+        layout, pilot = device.layout, device.pilot(self.frame)
+        yield from device.hear_pilot(self.frame)
+        tick = layout.uplink_tick(self.frame, terms.gap_ticks)
+        heard = yield from device.timebase.receive(tick, len(pilot), self.frame)
+        tick = layout.reply_tick(self.frame, terms.gap_ticks) - terms.advance_ticks
+        yield Burst(*device.timebase.prepare(tick, array.echo(heard, pilot)), self.frame)
+
+    def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
+        layout, pilot = ap.layout, sequences.pilot(ap.layout.frame, self.frame) * ap.nominal
+        tick = layout.uplink_tick(self.frame, terms.gap_ticks)
+        grid = array.sounding(pilot, self.antenna, ap.setup.antennas)
+        yield Burst(tick, ap.ofdm.modulate(grid), self.frame)
+        if self.devices:
+            tick = layout.reply_tick(self.frame, terms.gap_ticks)
+        samples = yield Listen(tick, layout.pilot_ticks, self.frame)
+        ap.array_fit.add(self.antenna, ap.ofdm.demodulate(samples), pilot)
+
+    @classmethod
+    def conclude_on_access_point(cls, ap: AccessPoint) -> dict[str, Any]:
+        weights, ap.array_fit = ap.array_fit.weights(), array.ArrayFit(ap.setup.antennas)
+        if weights is not None:
+            ap.weights = weights[:, None] / np.float32(len(weights) ** 0.5)
+            ap.array_calibrated = True
+        return {"array_calibrated": weights is not None}

@@ -1,0 +1,65 @@
+"""What every kind of frame has."""
+
+from typing import Any, ClassVar, Literal
+
+from pydantic import NonNegativeInt
+
+from oac_sdr.faults import Fault
+from oac_sdr.node.access_point import AccessPoint
+from oac_sdr.node.device import Device
+from oac_sdr.node.program import Burst, Steps
+from oac_sdr.node.setup import DeviceIndex, Terms
+from oac_sdr.wire import Message
+
+
+class Outcome(Message):
+    """What came of one slot. A kind of frame that has more to tell makes its own subclass."""
+
+    frame: NonNegativeInt
+    fault: Fault | None = None
+
+
+class Bare(Outcome):
+    """The slot was done, or else lost to its fault."""
+
+    kind: Literal["bare"] = "bare"
+
+
+class Slot(Message):
+    """One frame that a node takes part in. Every frame begins with the access point's pilot."""
+
+    #: Whether the access point sends more than pilots in it.
+    has_reply: ClassVar[bool] = False
+
+    kind: str
+    frame: NonNegativeInt
+    devices: tuple[DeviceIndex, ...] = ()
+
+    def on_device(self, device: Device, terms: Terms) -> Steps[Outcome | None]:
+        raise NotImplementedError
+
+    def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[Outcome | None]:
+        """Unless a kind has a better use for it, the uplink's time serves to measure the noise."""
+        yield from ap.measure_noise(self.frame, terms)
+        return None
+
+    def pilot(self, ap: AccessPoint, terms: Terms) -> Burst:
+        """The pilot at the head of the frame."""
+        return ap.pilot_burst(self.frame, ap.nominal)
+
+    def closing_pilot(self, ap: AccessPoint) -> Burst:
+        """The pilot at its end, on independent clocks."""
+        return ap.pilot_burst(self.frame, ap.nominal, at_tail=True)
+
+    @classmethod
+    def conclude_on_device(cls, device: Device) -> dict[str, Any]:
+        """Called after a plan with such frames. The result goes into the plan's report."""
+        return {}
+
+    @classmethod
+    def conclude_on_access_point(cls, ap: AccessPoint) -> dict[str, Any]:
+        return {}
+
+    def admits(self, outcome: Outcome, node: int, width: int) -> bool:
+        """Whether an outcome without a fault has the shape that this slot calls for."""
+        return isinstance(outcome, Bare)

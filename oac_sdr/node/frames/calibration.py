@@ -1,0 +1,67 @@
+"""A two-way exchange, from which a device learns the ratio of its uplink to its downlink."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from oac_sdr.arrays import peak_of
+from oac_sdr.faults import Fault
+from oac_sdr.node.access_point import AccessPoint
+from oac_sdr.node.device import Device
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.program import Burst, FrameError, Steps
+from oac_sdr.node.setup import Terms
+from oac_sdr.phy import sequences
+from oac_sdr.phy.calibration import comb_of, reply_precoder
+from oac_sdr.phy.decoder import combine_evenly
+from oac_sdr.phy.estimation import estimate_channel
+
+
+class Calibration(Slot):
+    """Devices that share the frame each have a comb of its subcarriers.
+
+    Attributes:
+        mean_gains: The mean uplink power gain of each of `devices`.
+    """
+
+    has_reply: ClassVar[bool] = True
+
+    kind: Literal["calibrate"] = "calibrate"
+    mean_gains: tuple[PositiveFloat, ...]
+
+    def on_device(self, device: Device, terms: Terms) -> Steps[None]:
+        downlink = yield from device.hear_pilot(self.frame)
+        place = self.devices.index(device.setup.node)
+        pilot, comb = device.pilot(self.frame), comb_of(place, len(self.devices), self.frame)
+        own = np.zeros_like(pilot)
+        own[:, comb] = pilot[:, comb]
+        yield device.uplink(own, self.frame, terms)
+        tick = device.layout.reply_tick(self.frame, terms.gap_ticks)
+        grid = yield from device.timebase.receive(tick, len(pilot), self.frame)
+        reply, survey = estimate_channel(grid, pilot).response, device.downlink.survey
+        device.calibrator.take(
+            self.frame, reply, downlink.response, comb, self.mean_gains[place], survey
+        )
+
+    def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
+        samples = yield ap.uplink_window(self.frame, terms, ap.layout.frame.pilot_symbols)
+        heard = combine_evenly(samples) if ap.array_calibrated else samples[0]
+        uplink = ap.estimate(heard, self.frame).response
+        precoder = np.zeros_like(uplink)
+        for place, mean_gain in enumerate(self.mean_gains):
+            comb = comb_of(place, len(self.devices), self.frame)
+            precoder[comb] = reply_precoder(uplink[comb], mean_gain)
+        reply = sequences.pilot(ap.layout.frame, self.frame) * precoder * ap.nominal
+        burst = ap.burst(
+            ap.layout.reply_tick(self.frame, terms.gap_ticks), reply, self.frame, reciprocal=True
+        )
+        if ap.setup.radio.clips and peak_of(burst.samples) > 1:
+            raise FrameError(Fault.CALIBRATION_FADED)
+        yield burst
+
+    def pilot(self, ap: AccessPoint, terms: Terms) -> Burst:
+        return ap.pilot_burst(self.frame, ap.nominal, reciprocal=True)
+
+    def closing_pilot(self, ap: AccessPoint) -> Burst:
+        return ap.pilot_burst(self.frame, ap.nominal, at_tail=True, reciprocal=True)

@@ -1,0 +1,26 @@
+"""The devices find the downlink."""
+
+from typing import Any, Literal
+
+from pydantic import NonNegativeInt
+
+from oac_sdr.node.device import Device
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.program import Steps
+from oac_sdr.node.setup import Terms
+
+
+class Lock(Slot):
+    """`span` is the plan's first frame and its end: a search must stay between them."""
+
+    kind: Literal["lock"] = "lock"
+    span: tuple[NonNegativeInt, NonNegativeInt]
+
+    def on_device(self, device: Device, terms: Terms) -> Steps[None]:
+        return device.downlink.lock(self.frame, range(*self.span), terms)
+
+    @classmethod
+    def conclude_on_device(cls, device: Device) -> dict[str, Any]:
+        device.downlink.finish_lock()
+        device.calibrator.reset()
+        return {}

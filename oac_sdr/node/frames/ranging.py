@@ -1,0 +1,57 @@
+"""The access point finds how late one device's pilot arrives, and how strongly."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from oac_sdr.faults import Fault
+from oac_sdr.node.access_point import AccessPoint
+from oac_sdr.node.device import Device
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.program import FrameError, Listen, Steps
+from oac_sdr.node.setup import DeviceIndex, Terms
+from oac_sdr.phy import sequences
+from oac_sdr.phy.decoder import combine_evenly
+from oac_sdr.phy.estimation import mean_delay
+from oac_sdr.phy.sync import find_burst
+from oac_sdr.wire import Message
+
+
+class Range(Message):
+    """A device's uplink as the access point hears it, averaged over frames and subcarriers."""
+
+    device: DeviceIndex
+    delay_ticks: float
+    gain: PositiveFloat
+
+
+class Ranging(Slot):
+    kind: Literal["range"] = "range"
+
+    def on_device(self, device: Device, terms: Terms) -> Steps[None]:
+        yield from device.hear_pilot(self.frame)
+        yield device.uplink(device.pilot(self.frame), self.frame, terms)
+
+    def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
+        guard, length = ap.layout.frame.guard, ap.layout.pilot_ticks
+        start = ap.layout.uplink_tick(self.frame, terms.gap_ticks) - guard
+        heard = combine_evenly((yield Listen(start, length + 2 * guard, self.frame)))
+        pilot = sequences.pilot(ap.layout.frame, self.frame)
+        match = find_burst(heard, ap.ofdm.modulate(pilot), pilot.size)
+        if match is None:
+            raise FrameError(Fault.NO_PILOT)
+        uplink = ap.estimate(heard[match.offset_ticks :][:length], self.frame)
+        delay = match.offset_ticks - guard + mean_delay(uplink.response, ap.ofdm.freq)
+        if uplink.detected:
+            ap.ranges[self.devices[0]].append((delay, uplink.gain))
+
+    @classmethod
+    def conclude_on_access_point(cls, ap: AccessPoint) -> dict[str, Any]:
+        rangings = []
+        while ap.ranges:
+            device, heard = ap.ranges.popitem()
+            delays, gains = np.array(heard).T
+            delay = float(np.average(delays, weights=gains))
+            rangings.append(Range(device=device, delay_ticks=delay, gain=gains.mean()))
+        return {"rangings": tuple(rangings)}

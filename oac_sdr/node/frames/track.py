@@ -1,0 +1,15 @@
+"""A device only follows the pilots, so as not to lose its clock's phase."""
+
+from typing import Literal
+
+from oac_sdr.node.device import Device
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.program import Steps
+from oac_sdr.node.setup import Terms
+
+
+class Track(Slot):
+    kind: Literal["track"] = "track"
+
+    def on_device(self, device: Device, terms: Terms) -> Steps[None]:
+        yield from device.hear_pilot(self.frame)

@@ -1,0 +1,62 @@
+"""What a node is told that holds for longer than a frame."""
+
+from typing import Annotated
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+
+from oac_sdr.config.clock import Clock
+from oac_sdr.config.layout import Layout
+from oac_sdr.config.radio import Radio
+from oac_sdr.config.testbed import ACCESS_POINT, MAX_ANTENNAS, MAX_DEVICES, Frame, Name
+from oac_sdr.errors import RunError
+from oac_sdr.wire import Message
+
+DeviceIndex = Annotated[int, Field(ge=0, lt=MAX_DEVICES)]
+
+
+class Setup(Message):
+    """All that a node is told about the testbed. The seed and the simulated air are not in it."""
+
+    node: int = Field(ge=ACCESS_POINT, lt=MAX_DEVICES)
+    name: Name
+    antennas: int = Field(ge=1, le=MAX_ANTENNAS)
+    radio: Radio
+    frame: Frame
+    clock: Clock
+    calibrates: bool
+    record: bool = False
+    emulated_beta: NonNegativeFloat = 0
+    emulation_seed: NonNegativeInt = 0
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(
+            self.frame, self.radio.sample_rate_hz, self.clock.independent, self.clock.has_pps
+        )
+
+
+class Levels(Message):
+    """This node's part of the link budget; `phy.budget` has the definitions."""
+
+    amplitude: PositiveFloat = 1
+    channel_scale: PositiveFloat
+    pilot_amplitude: PositiveFloat
+    peak_power: PositiveFloat | None = None
+
+
+class Terms(Message):
+    """What holds for all the frames of a plan."""
+
+    gap_ticks: NonNegativeInt
+    advance_ticks: int = 0
+    clock_offset_ticks: int = 0
+    levels: Levels | None = None
+    scheme: str = "tci"
+    combiner: str = "fixed"
+
+    @property
+    def budget(self) -> Levels:
+        """The levels, for a frame that cannot do without."""
+        if self.levels is None:
+            raise RunError("the controller planned a round before the link budget")
+        return self.levels
