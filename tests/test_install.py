@@ -11,6 +11,13 @@ from tests.support import ROOT, oac
 
 pytestmark = pytest.mark.xdist_group("install")
 
+SESSION = """
+import oac_sdr
+data = np.random.default_rng(0).standard_normal((4, 2000))
+with oac_sdr.Session(engine="direct", scheme=CappedInversion) as air:
+    print(np.std(air.sum(data).value - data.sum(axis=0)))
+"""
+
 
 def pip(python, *arguments):
     words = [python, "-m", "pip", "-q", *map(str, arguments)]
@@ -52,6 +59,11 @@ def test_numpy_2_without_gnu_radio(wheel):
     assert len(oac("sweep", "--grid", "power=1,2", program=program)[0]["points"]) == 2
     errors = oac("run", program=program, status=1)[1]
     assert "apt-get install" in errors and "--system-site-packages" in errors
+    assert "--engine direct" in errors
+    direct = oac("run", "--engine", "direct", "--record", program=program)[0]
+    assert direct["rounds_ok"] == 100 and direct["nmse_db"] < -19
+    script = (ROOT / "docs/examples/capped.py").read_text() + SESSION
+    assert float(subprocess.check_output([python, "-c", script])) < 0.3
 
     # Let this venv see GNU Radio, which was built for another NumPy.
     settings = Path("env/pyvenv.cfg")

@@ -11,6 +11,7 @@ from oac_sdr.errors import InputError
 
 _FLAGS = (
     ("testbed", "NAME|FILE", "A shipped testbed or your own file.  [default: lab]"),
+    ("engine", "NAME", "radio, the flowgraphs, or direct, with no GNU Radio.  [default: radio]"),
     ("devices", "K", "The number of devices."),
     ("antennas", "M", "The number of antennas at the access point."),
     ("power", "P", "The mean power over the noise: linear, or as in 20dB."),
@@ -72,15 +73,17 @@ def run(
     from oac_sdr.network.keys import Address
 
     overrides = [*overrides_from(flags, "--"), *map(Override.parse, assignments)]
-    if resume and (experiment or overrides or out):
-        raise InputError("--resume takes its settings from the run; give only --listen and --keys")
+    if resume and (experiment or out or {each.key for each in overrides} - {"engine"}):
+        raise InputError(
+            "--resume takes its settings from the run; give only --engine, --listen and --keys"
+        )
     if key_file and not listen:
         raise InputError("--keys is for nodes on other hosts; add --listen HOST:PORT")
     address = Address(listen, key_file) if listen else None
-    queues = [CommandQueue()]
-    with live_view(lambda: queues[-1].status):
+    commands = CommandQueue()
+    with live_view(lambda: commands.status):
         if resume:
-            finished = running.resume(resume, address, queues.append)
+            finished = running.resume(resume, address, commands, overrides)
         else:
-            finished = running.execute(prepare(experiment, overrides), out, address, queues.append)
+            finished = running.execute(prepare(experiment, overrides), out, address, commands)
     return describe_run(finished)

@@ -90,11 +90,11 @@ def paper(trials: int, seed: int, measured: bool, out: Path | None) -> Output:
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="A fixed key.")
 @click.option(
     "--engine",
-    type=choice("montecarlo", "radio"),
-    help="Symbols, or samples through the flowgraphs.  [default: radio with an EXPERIMENT or a "
-    "--testbed, else montecarlo]",
+    type=choice("montecarlo", "radio", "direct"),
+    help="Symbols; samples through the flowgraphs; or the same samples with no GNU Radio.  "
+    "[default: radio with an EXPERIMENT or a --testbed, else montecarlo]",
 )
-@click.option("--testbed", metavar="NAME|FILE", help="The testbed of the radio engine.")
+@click.option("--testbed", metavar="NAME|FILE", help="For the engines radio and direct.")
 @click.option("--workers", type=click.IntRange(1), help="Local processes.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
 @_out
@@ -121,7 +121,9 @@ def sweep(
     if len(grid := dict(map(parse_axis, axes))) < len(axes):
         raise InputError("two --grid options have the same key; list all its values in one")
     if experiment and engine == "montecarlo":
-        raise InputError("an experiment file is for the radio engine; leave one of them out")
+        raise InputError(
+            "an experiment file is for the engines radio and direct; leave one of them out"
+        )
     definition = Sweep(
         engine=engine or ("radio" if experiment or testbed else "montecarlo"),
         grid=grid,

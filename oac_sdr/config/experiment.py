@@ -23,6 +23,7 @@ class Experiment(Section):
     description: str = ""
     testbed: str = "lab"
     virtual: bool = False
+    engine: Annotated[Literal["radio", "direct"], AnyCase] = "radio"
     devices: int | None = Field(None, ge=1, le=MAX_DEVICES)
     antennas: int | None = Field(None, ge=1, le=MAX_ANTENNAS)
     power: Ratio | None = Field(None, ge=1e-6, le=1e12)

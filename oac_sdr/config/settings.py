@@ -121,6 +121,12 @@ class Settings:
                 "radios on one reference have no offset, q1 or q2; make clock.model free or gpsdo",
                 "clock.model", "clock.offset", "clock.q1", "clock.q2",
             )  # fmt: skip
+        if self.experiment.engine == "direct" and testbed.on_usrps:
+            raise ConflictError(
+                "the direct engine only simulates, and this testbed has USRPs; use the engine "
+                "radio, or a simulated testbed such as lab",
+                "engine",
+            )
         if self.experiment.unbias and self.experiment.combiner.lower() != "fixed":
             raise ConflictError("unbias needs the fixed combiner, whose gain is known", "unbias")
         hears_itself = testbed.air.self_coupling and not testbed.on_usrps

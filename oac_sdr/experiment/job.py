@@ -43,11 +43,16 @@ class Job:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def prepare(experiment_file: Path | None, overrides: Sequence[Override]) -> Job:
-    """Load the settings, let the data and the combiner complete them, and check the whole."""
+def prepare(
+    experiment_file: Path | None, overrides: Sequence[Override], given: Sequence[object] = ()
+) -> Job:
+    """Load the settings, let the data and the combiner complete them, and check the whole.
+
+    `given` are the classes or objects that the scheme and the combiner name, if any.
+    """
     settings = load_settings(experiment_file, overrides)
     experiment, implied = settings.experiment, []
-    catalog = Catalog([experiment.scheme, experiment.combiner])
+    catalog = Catalog([experiment.scheme, experiment.combiner], given)
     table = _read_table(settings)
     if table:
         implied.append(Override("devices", len(table.values), str(experiment.data)))

@@ -3,48 +3,52 @@
 import contextlib
 import dataclasses
 import json
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 
+from oac_sdr.config.load import Override
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
+from oac_sdr.control.fleet import Fleet
 from oac_sdr.errors import InputError, OacError, RunError
 from oac_sdr.experiment.job import Job, prepare
 from oac_sdr.experiment.remote_source import RemoteSource
 from oac_sdr.experiment.steering import Steering, changed
+from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.fleets.launch import launch
 from oac_sdr.fleets.remote import RemoteFleet
 from oac_sdr.network.command_queue import CommandQueue
-from oac_sdr.network.hub import Hub
 from oac_sdr.network.keys import Address
 from oac_sdr.results import record
 from oac_sdr.results.recording import Recorder
 from oac_sdr.results.run import Run, load_run
 from oac_sdr.results.writer import RunWriter
 
-#: Given the queue of commands, whose status can then be read from any thread.
-Watch = Callable[[CommandQueue], None]
-
 
 def execute(
-    job: Job, out: Path | None, listen: Address | None = None, watch: Watch = lambda _: None
+    job: Job, out: Path | None, listen: Address | None = None, commands: CommandQueue | None = None
 ) -> Run:
     """Run a job. However it ends, the finished rounds are kept and no process is left."""
-    if job.source is None and listen is None:
-        raise InputError("data_on_nodes needs nodes that were started by hand; add --listen")
-    return _carry_out(job, RunWriter.create(out, job.settings, job.fingerprint), listen, watch)
+    _check_source(job, listen)
+    return _carry_out(job, RunWriter.create(out, job.settings, job.fingerprint), listen, commands)
 
 
-def resume(folder: Path, listen: Address | None = None, watch: Watch = lambda _: None) -> Run:
+def resume(
+    folder: Path,
+    listen: Address | None = None,
+    commands: CommandQueue | None = None,
+    overrides: Sequence[Override] = (),
+) -> Run:
     """Go on from the last finished round, with the changes that the operator had made."""
     run = load_run(folder)
     if run.manifest.replay_of:
         raise InputError(f"{folder} is a replay; resume {run.manifest.replay_of} instead")
-    job = prepare(folder / record.EXPERIMENT, [])
+    job = prepare(folder / record.EXPERIMENT, overrides)
     if job.fingerprint != run.manifest.data_sha256:
         raise InputError(
             f"{job.settings.experiment.data} has changed since the run began; restore it"
         )
+    _check_source(job, listen)
     settings = dataclasses.replace(job.settings, take=len(run.table))
     if power := run.manifest.link.get("common_power"):
         settings = settings.with_changes({"power": power})
@@ -52,25 +56,31 @@ def resume(folder: Path, listen: Address | None = None, watch: Watch = lambda _:
         if event.kind == "set":
             settings = changed(settings, json.loads(event.detail))
     return _carry_out(
-        dataclasses.replace(job, settings=settings), RunWriter.reopen(run), listen, watch
+        dataclasses.replace(job, settings=settings), RunWriter.reopen(run), listen, commands
     )
 
 
-def _carry_out(job: Job, writer: RunWriter, listen: Address | None, watch: Watch) -> Run:
+def _check_source(job: Job, listen: Address | None) -> None:
+    if job.source is None and listen is None:
+        raise InputError("data_on_nodes needs nodes that were started by hand; add --listen")
+
+
+def _carry_out(
+    job: Job, writer: RunWriter, listen: Address | None, commands: CommandQueue | None
+) -> Run:
     recorder = Recorder(writer.folder, job.settings.testbed)
-
-    def on_listening(hub: Hub, address: Address) -> None:
-        writer.update(control=address.endpoint)
-        if job.settings.experiment.record:
-            hub.on_recording = lambda node, message: recorder.add(node, message.pieces)
-        watch(hub.commands)
-
+    commands = commands or CommandQueue()
+    hooks = Hooks(
+        commands,
+        lambda address: writer.update(control=address.endpoint),
+        recorder.add if job.settings.experiment.record else lambda *_: None,
+    )
     try:
         with (
             contextlib.closing(recorder),
-            launch(job.settings, job.catalog, listen, on_listening) as fleet,
+            launch(job.settings, job.catalog, listen, hooks) as fleet,
         ):
-            stopped = _aggregate(job, fleet, writer)
+            stopped = _aggregate(job, fleet, writer, commands)
     except (OacError, KeyboardInterrupt) as error:
         cause = str(error) or "interrupted"
         if writer.abandon(cause, job.table):
@@ -80,9 +90,11 @@ def _carry_out(job: Job, writer: RunWriter, listen: Address | None, watch: Watch
     return writer.finish(job.table, "stopped by the operator" if stopped else "")
 
 
-def _aggregate(job: Job, fleet: RemoteFleet, writer: RunWriter) -> bool:
+def _aggregate(job: Job, fleet: Fleet, writer: RunWriter, commands: CommandQueue) -> bool:
     """Return whether the operator stopped the run."""
-    source = job.source or RemoteSource(fleet, job.settings)
+    if (source := job.source) is None:
+        assert isinstance(fleet, RemoteFleet)
+        source = RemoteSource(fleet, job.settings)
     if writer.rounds and writer.manifest.data != source.shape:
         raise InputError(
             "the nodes' data have another length than when the run began; restore them"
@@ -96,7 +108,7 @@ def _aggregate(job: Job, fleet: RemoteFleet, writer: RunWriter) -> bool:
 
     so_far = Run(writer.folder, writer.manifest)
     backlog = Backlog(source, job.settings.experiment.retries, so_far.rounds())
-    steering = Steering(controller, fleet.hub.commands, backlog)
+    steering = Steering(controller, commands, backlog)
     for earlier in so_far.rounds():
         steering.count(earlier)
         controller.next_round, controller.calibrations.count = (

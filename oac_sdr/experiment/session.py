@@ -23,10 +23,13 @@ from oac_sdr.data.source import ArraySource
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.experiment.job import prepare
 from oac_sdr.experiment.steering import Steering
+from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.fleets.launch import launch
+from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.keys import Address
 from oac_sdr.results.assembly import Assembly
 from oac_sdr.results.record import Scored
+from oac_sdr.schemes.catalog import name_of
 
 _ONLY_IN_RUNS = (
     "rounds",
@@ -72,7 +75,9 @@ class Session:
         set: Other keys of the testbed, such as `{"air.snr": "20 dB"}`.
         listen: An address at which to wait for `oac node` agents, in place of starting nodes here.
         keys: The controller's key file, for an address beyond loopback.
-        experiment: Keys of the experiment, such as `devices`, `power`, `scheme` or `seed`.
+        experiment: Keys of the experiment, such as `devices`, `power`, `scheme` or `seed`. With
+            `engine="direct"` there is no need for GNU Radio, and `scheme` and `combiner` may be
+            classes or objects.
     """
 
     def __init__(
@@ -89,12 +94,19 @@ class Session:
             raise InputError(
                 f'"{unused[0]}" is for oac run; a Session\'s calls bring their own data'
             )
-        job = prepare(None, overrides_from(given))
+        own = {
+            key: given[key]
+            for key in ("scheme", "combiner")
+            if not isinstance(given.get(key), str | None)
+        }
+        given |= {key: name_of(scheme) for key, scheme in own.items()}
+        job = prepare(None, overrides_from(given), list(own.values()))
         address = Address(listen, Path(keys) if keys else None) if listen else None
         with contextlib.ExitStack() as stack:
-            fleet = stack.enter_context(launch(job.settings, job.catalog, address))
+            self._commands = CommandQueue()
+            hooks = Hooks(self._commands if address else None)
+            fleet = stack.enter_context(launch(job.settings, job.catalog, address, hooks))
             self._controller = Controller(job.settings, fleet, job.catalog)
-            self._commands = fleet.hub.commands
             self._closer = weakref.finalize(self, stack.pop_all().close)
 
     @property

@@ -1,102 +1,42 @@
-"""Bringing a testbed to life: the controller's socket, the simulated air, and the nodes."""
+"""Bringing a testbed to life, on the engine that the experiment asks for."""
 
 import contextlib
-import resource
-import shutil
 import tempfile
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 
-from oac_sdr.air.medium import Medium
-from oac_sdr.air.server import AirServer
+import zmq
+
+from oac_sdr import sockets
 from oac_sdr.config.settings import Settings
-from oac_sdr.fleets.processes import NodeProcesses
-from oac_sdr.fleets.remote import AirService, RemoteFleet
+from oac_sdr.control.fleet import Fleet
+from oac_sdr.errors import InputError
+from oac_sdr.fleets.direct import DirectFleet
+from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.network.hub import Hub
-from oac_sdr.network.keys import Address, Gate
-from oac_sdr.radio.require import require_gnuradio
+from oac_sdr.network.keys import Address
 from oac_sdr.schemes.catalog import Catalog
-from oac_sdr.virtual_usrp.process import VirtualUsrps
 
-#: The death of a local node is seen at once, so its heartbeats need only catch one that hangs.
-_LOCAL_TIMEOUT_S = 30.0
+
+def launch(
+    settings: Settings, catalog: Catalog, listen: Address | None = None, hooks: Hooks | None = None
+) -> contextlib.AbstractContextManager[Fleet]:
+    """`listen` is where to wait for agents that were started by hand."""
+    hooks = hooks or Hooks()
+    if settings.experiment.engine == "radio":
+        from oac_sdr.fleets.agents import open_agents  # it needs Linux, and the direct engine not
+
+        return open_agents(settings, catalog, listen, hooks)
+    if listen:
+        raise InputError("the direct engine has no agents to listen for; use the engine radio")
+    return _open_direct(settings, catalog, hooks)
 
 
 @contextlib.contextmanager
-def launch(
-    settings: Settings,
-    catalog: Catalog,
-    listen: Address | None = None,
-    on_listening: Callable[[Hub, Address], None] = lambda *_: None,
-) -> Iterator[RemoteFleet]:
-    """Wait for agents at an address, or else start them all on this machine.
-
-    The sockets of local nodes are files in a folder of this user's alone. Nobody would restart such
-    a node, so its loss ends the run, where the loss of a device on another host does not.
-    """
-    if listen is None:
-        require_gnuradio(really_import=False)
-    testbed = settings.testbed
-    nodes = {testbed.node(node).name: node for node in testbed.nodes}
-    _allow_open_files(8 * len(nodes) + 256)
+def _open_direct(settings: Settings, catalog: Catalog, hooks: Hooks) -> Iterator[Fleet]:
     with contextlib.ExitStack() as stack:
-        folder = Path(tempfile.mkdtemp(prefix="oac-"))
-        stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        address = listen or Address(f"ipc://{folder}/control")
-        gate = stack.enter_context(contextlib.closing(Gate(address)))
-        air = stack.enter_context(contextlib.closing(_open_air(settings, folder, gate, address)))
-        checks = [air.check]
-        if listen is None:
-            processes = NodeProcesses(testbed, address.endpoint, folder, catalog.sources)
-            checks.append(stack.enter_context(contextlib.closing(processes)).check)
-        timeout_s = testbed.control.timeout_s if listen else _LOCAL_TIMEOUT_S
-        hub = Hub(gate.serve(address.endpoint), nodes, timeout_s, gate.names)
-        stack.callback(hub.close)
-        on_listening(hub, address)
-
-        def check() -> None:
-            for each in checks:
-                each()
-
-        fleet = RemoteFleet(settings, hub, air, check, tolerant=listen is not None)
-        fleet.assemble()
-        yield fleet
-
-
-class _RealAir:
-    """It needs nothing from the controller."""
-
-    endpoint = ""
-
-    def admit(self, node: int) -> str:
-        return ""
-
-    def drop(self, node: int) -> None:
-        pass
-
-    def check(self) -> None:
-        pass
-
-    def close(self) -> None:
-        pass
-
-
-class _VirtualAir(VirtualUsrps, _RealAir):
-    pass
-
-
-def _open_air(settings: Settings, folder: Path, gate: Gate, address: Address) -> AirService:
-    testbed, seed = settings.testbed, settings.experiment.seed
-    if testbed.is_virtual:
-        # Beside a socket file, the path is known ahead, for a drawn flowgraph's blocks.
-        beside = address.air_endpoint.partition("ipc://")[2]
-        return _VirtualAir(testbed, seed, Path(beside) if beside else folder / "air")
-    if testbed.on_usrps:
-        return _RealAir()
-    return AirServer(Medium(testbed, seed, settings.chance_seed), gate.serve(address.air_endpoint))
-
-
-def _allow_open_files(count: int) -> None:
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < count:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))
+        if hooks.commands and zmq.has("ipc"):
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="oac-"))
+            address = Address(f"ipc://{folder}/control")
+            stack.callback(Hub(sockets.serve(address.endpoint), {}, 0, None, hooks.commands).close)
+            hooks.on_listening(address)
+        yield DirectFleet(settings, catalog, hooks.on_recording)

@@ -17,7 +17,8 @@ from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
 from oac_sdr.errors import OacError
 from oac_sdr.experiment.job import prepare
-from oac_sdr.fleets.launch import launch
+from oac_sdr.fleets.agents import open_agents
+from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.grc.address import address_from
 from oac_sdr.results.record import Scored
 
@@ -93,7 +94,7 @@ class ControllerSource(gr.sync_block):
         job, sums, failed = self._job, np.zeros(3), 0
         assert job.source
         try:
-            with launch(job.settings, job.catalog, self._address) as fleet:
+            with open_agents(job.settings, job.catalog, self._address, Hooks()) as fleet:
                 controller = Controller(job.settings, fleet, job.catalog)
                 controller.between_plans = lambda: self._grant(controller, fleet.air)
                 for scored in controller.aggregate(Backlog(job.source, 0)):

@@ -53,6 +53,7 @@ class Hub:
         nodes: Mapping[str, int],
         timeout_s: float,
         key_names: Mapping[str, str] | None = None,
+        commands: CommandQueue | None = None,
     ) -> None:
         self._router, self._nodes, self._timeout_s, self._key_names = (
             router,
@@ -60,7 +61,7 @@ class Hub:
             timeout_s,
             key_names,
         )
-        self.commands = CommandQueue()
+        self.commands = commands or CommandQueue()
         #: Called in the hub's thread with a node's recorded samples, which are too large to queue.
         self.on_recording: Callable[[int, messages.Recorded], None] = lambda *_: None
         #: Why nodes were turned away.

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from oac_sdr.errors import RunError
 
+_WITHOUT = 'To simulate without it, use --engine direct, or Session(engine="direct").'
+
 
 def require_gnuradio(really_import: bool = True) -> None:
     """Raise an error with the fix unless GNU Radio works in this Python.
@@ -24,7 +26,7 @@ def require_gnuradio(really_import: bool = True) -> None:
             with contextlib.redirect_stderr(io.StringIO()):  # NumPy prints a traceback of its own
                 importlib.import_module("gnuradio.gr")
         except (ImportError, AttributeError) as error:
-            raise RunError(_broken(error)) from None
+            raise RunError(f"{_broken(error)}\n{_WITHOUT}") from None
 
 
 def gnuradio_python() -> str | None:
@@ -50,8 +52,8 @@ def _not_found() -> str:
     )
     python = python or "/usr/bin/python3"
     return (
-        f"{cause} In a checkout of oac-sdr, tools/oac sets everything up. By hand, on Debian or "
-        "Ubuntu:\n"
+        f"{cause} {_WITHOUT} For the flowgraphs and for USRPs, tools/oac in a checkout of oac-sdr "
+        "sets everything up. By hand, on Debian or Ubuntu:\n"
         "  sudo apt-get install --no-install-recommends gnuradio python3-venv\n"
         f"  {python} -m venv --system-site-packages oac-env\n"
         f'  oac-env/bin/pip install PATH_TO_OAC_SDR "numpy==$({python} -c '

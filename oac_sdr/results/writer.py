@@ -1,7 +1,6 @@
 """Writing a run folder so that every finished round survives a kill or a full disk."""
 
 import contextlib
-import fcntl
 import platform
 import shutil
 import subprocess
@@ -20,6 +19,7 @@ from oac_sdr.errors import InputError, RunError
 from oac_sdr.results import record
 from oac_sdr.results.export import export
 from oac_sdr.results.folders import append, claim_folder, whole_lines, writing_to
+from oac_sdr.results.locks import hold, is_held
 from oac_sdr.results.record import Event, Manifest, Scored
 from oac_sdr.results.run import Run
 from oac_sdr.wire import pack_samples
@@ -35,12 +35,8 @@ class RunWriter:
                 (folder / name).open("a+b", 0)
                 for name in (record.ROUNDS, record.SUMS, record.EVENTS)
             )
-            try:
-                fcntl.flock(self._lines, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(
-                    f"{folder} is still running; stop it first, with oac ctl"
-                ) from None
+            if not hold(self._lines):
+                raise _still_running(folder)
             self.rounds = whole_lines(self._lines)
             whole_lines(self._events)
             self._sums.truncate(min(self._sums.seek(0, 2), self.rounds * 16 * manifest.data.width))
@@ -79,6 +75,8 @@ class RunWriter:
 
     @classmethod
     def reopen(cls, run: Run) -> "RunWriter":
+        if is_running(run.folder):
+            raise _still_running(run.folder)
         return cls(run.folder, run.manifest)
 
     def update(self, **changes: Any) -> None:
@@ -131,12 +129,11 @@ class RunWriter:
 
 def is_running(folder: Path) -> bool:
     """Whether a writer holds the folder. The system lets go for one that was killed."""
-    try:
-        with (folder / record.ROUNDS).open("rb") as lines:
-            fcntl.flock(lines, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+    return is_held(folder / record.ROUNDS)
+
+
+def _still_running(folder: Path) -> InputError:
+    return InputError(f"{folder} is still running; stop it first, with oac ctl")
 
 
 def _software() -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""A grid over configuration keys, on either engine. It can be interrupted and taken up again."""
+"""A grid over configuration keys, on any engine. It can be interrupted and taken up again."""
 
 import dataclasses
 import itertools
@@ -32,7 +32,7 @@ class Sweep(Message):
     """What sweep.json stores. Values are text, as on the command line."""
 
     format: Literal[1] = 1
-    engine: Literal["montecarlo", "radio"]
+    engine: Literal["montecarlo", "radio", "direct"]
     grid: dict[str, list[str]]
     fixed: list[str]
     experiment: str | None = None
@@ -50,7 +50,9 @@ class Sweep(Message):
     def prepare(self, point: dict[str, str]) -> Engine | Job:
         overrides = [*map(Override.parse, self.fixed)]
         overrides += [Override.parse(f"{key}={value}", "--grid") for key, value in point.items()]
-        if self.engine == "radio":
+        if self.engine == "direct":
+            overrides.append(Override("engine", self.engine, "--engine"))
+        if self.engine != "montecarlo":
             return prepare(Path(self.experiment) if self.experiment else None, overrides)
         return Engine(trials_from(overrides))
 

@@ -1,0 +1,102 @@
+"""What a fleet of agents needs: the controller's socket, the simulated air, and the processes."""
+
+import contextlib
+import resource
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from oac_sdr.air.medium import Medium
+from oac_sdr.air.server import AirServer
+from oac_sdr.config.settings import Settings
+from oac_sdr.fleets.hooks import Hooks
+from oac_sdr.fleets.processes import NodeProcesses
+from oac_sdr.fleets.remote import AirService, RemoteFleet
+from oac_sdr.network.hub import Hub
+from oac_sdr.network.keys import Address, Gate
+from oac_sdr.radio.require import require_gnuradio
+from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.virtual_usrp.process import VirtualUsrps
+
+#: The death of a local node is seen at once, so its heartbeats need only catch one that hangs.
+_LOCAL_TIMEOUT_S = 30.0
+
+
+@contextlib.contextmanager
+def open_agents(
+    settings: Settings, catalog: Catalog, listen: Address | None, hooks: Hooks
+) -> Iterator[RemoteFleet]:
+    """Wait for agents at an address, or else start them all on this machine.
+
+    The sockets of local nodes are files in a folder of this user's alone. Nobody would restart such
+    a node, so its loss ends the run, where the loss of a device on another host does not.
+    """
+    if listen is None:
+        require_gnuradio(really_import=False)
+    catalog.check_loadable()
+    testbed = settings.testbed
+    nodes = {testbed.node(node).name: node for node in testbed.nodes}
+    _allow_open_files(8 * len(nodes) + 256)
+    with contextlib.ExitStack() as stack:
+        folder = Path(tempfile.mkdtemp(prefix="oac-"))
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        address = listen or Address(f"ipc://{folder}/control")
+        gate = stack.enter_context(contextlib.closing(Gate(address)))
+        air = stack.enter_context(contextlib.closing(_open_air(settings, folder, gate, address)))
+        checks = [air.check]
+        if listen is None:
+            processes = NodeProcesses(testbed, address.endpoint, folder, catalog.sources)
+            checks.append(stack.enter_context(contextlib.closing(processes)).check)
+        timeout_s = testbed.control.timeout_s if listen else _LOCAL_TIMEOUT_S
+        hub = Hub(gate.serve(address.endpoint), nodes, timeout_s, gate.names, hooks.commands)
+        stack.callback(hub.close)
+        hub.on_recording = lambda node, message: hooks.on_recording(node, message.pieces)
+        hooks.on_listening(address)
+
+        def check() -> None:
+            for each in checks:
+                each()
+
+        fleet = RemoteFleet(settings, hub, air, check, tolerant=listen is not None)
+        fleet.assemble()
+        yield fleet
+
+
+class _RealAir:
+    """It needs nothing from the controller."""
+
+    endpoint = ""
+
+    def admit(self, node: int) -> str:
+        return ""
+
+    def drop(self, node: int) -> None:
+        pass
+
+    def check(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+class _VirtualAir(VirtualUsrps, _RealAir):
+    pass
+
+
+def _open_air(settings: Settings, folder: Path, gate: Gate, address: Address) -> AirService:
+    testbed, seed = settings.testbed, settings.experiment.seed
+    if testbed.is_virtual:
+        # Beside a socket file, the path is known ahead, for a drawn flowgraph's blocks.
+        beside = address.air_endpoint.partition("ipc://")[2]
+        return _VirtualAir(testbed, seed, Path(beside) if beside else folder / "air")
+    if testbed.on_usrps:
+        return _RealAir()
+    return AirServer(Medium(testbed, seed, settings.chance_seed), gate.serve(address.air_endpoint))
+
+
+def _allow_open_files(count: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < count:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))
