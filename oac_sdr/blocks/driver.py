@@ -16,7 +16,7 @@ from oac_sdr.blocks.acknowledgements import Acknowledgements
 from oac_sdr.blocks.capture import WindowCutter
 from oac_sdr.faults import Fault
 from oac_sdr.node.frames.lock import Lock
-from oac_sdr.node.program import Burst, Listen
+from oac_sdr.node.program import Burst, Listen, Trace
 from oac_sdr.node.runner import Program, Runner
 from oac_sdr.node.schedule import Plan, Report
 from oac_sdr.node.setup import Setup
@@ -68,6 +68,7 @@ class ProgramDriver:
         self._records = setup.record
         self._running: deque[Plan] = deque()
         self.transmit: Callable[[Burst], None] = lambda _: None
+        self.on_trace: Callable[[Trace], None] = lambda _: None
         self._runner = Runner(program, self, setup.radio.clips)
         self._radio, self._notify = radio, notify
         self._window = Listen(0, 0)
@@ -125,6 +126,9 @@ class ProgramDriver:
             self._window = window
             self.cutter.expect(window)
         self._radio.announce(window, self._burst_count)
+
+    def show(self, trace: Trace) -> None:
+        self.on_trace(trace)
 
     def now(self) -> int:
         return self._radio.now()

@@ -15,7 +15,7 @@ from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.errors import RunError
-from oac_sdr.node.program import Burst, Listen
+from oac_sdr.node.program import Burst, Listen, Trace
 from oac_sdr.node.roles import program_for
 from oac_sdr.node.runner import Program, Runner
 from oac_sdr.node.schedule import Plan, Report
@@ -53,6 +53,9 @@ class _Port:
     def listen(self, window: Listen) -> None:
         self._air.request(Window(self.node, window.start_tick, window.length))
         self._window, self.heard_until = window, window.start_tick + window.length
+
+    def show(self, trace: Trace) -> None:
+        """There is no flowgraph, and so no scope."""
 
     def now(self) -> int:
         return self.heard_until

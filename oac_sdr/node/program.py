@@ -6,7 +6,7 @@ so it reads from top to bottom like the frame that it runs.
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 from oac_sdr.arrays import ComplexArray
 from oac_sdr.faults import Fault
@@ -34,6 +34,14 @@ class ReadClock:
     """Asks for the tick that the radio's clock has reached, which runs ahead of the samples."""
 
 
+@dataclass(frozen=True)
+class Trace:
+    """One stage of a round, for a scope on this node. It goes nowhere else."""
+
+    stage: Literal["channel", "precoder", "sum"]
+    values: ComplexArray
+
+
 class FrameError(Exception):
     """This frame is lost. The node labels it, and goes on with the next."""
 
@@ -45,7 +53,7 @@ T = TypeVar("T")
 
 #: A piece of protocol that ends in a T. A `Listen` is answered with samples, shape (antenna,
 #: sample), or by raising `FrameError`.
-Steps: TypeAlias = Generator[Burst | Listen | ReadClock, Any, T]
+Steps: TypeAlias = Generator[Burst | Listen | ReadClock | Trace, Any, T]
 
 
 class Stopwatch:

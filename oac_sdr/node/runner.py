@@ -5,7 +5,7 @@ from typing import Protocol
 
 from oac_sdr.arrays import ComplexArray, peak_of
 from oac_sdr.faults import Fault
-from oac_sdr.node.program import Burst, FrameError, Listen, ReadClock, Steps
+from oac_sdr.node.program import Burst, FrameError, Listen, ReadClock, Steps, Trace
 from oac_sdr.node.schedule import Plan, Report
 
 _RECEIVER_FULL_SCALE = 0.99
@@ -21,6 +21,8 @@ class Port(Protocol):
     def send(self, burst: Burst) -> None: ...
 
     def listen(self, window: Listen) -> None: ...
+
+    def show(self, trace: Trace) -> None: ...
 
     def now(self) -> int: ...
 
@@ -60,6 +62,8 @@ class Runner:
             match step:
                 case Burst():
                     self._port.send(step)
+                case Trace():
+                    self._port.show(step)
                 case ReadClock():
                     answer = self._port.now()
                 case Listen():

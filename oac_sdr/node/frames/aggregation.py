@@ -11,7 +11,7 @@ from oac_sdr.faults import Fault
 from oac_sdr.node.access_point import AccessPoint
 from oac_sdr.node.device import Device
 from oac_sdr.node.frames.base import Outcome, Slot
-from oac_sdr.node.program import Burst, FrameError, Steps
+from oac_sdr.node.program import Burst, FrameError, Steps, Trace
 from oac_sdr.node.setup import Terms
 from oac_sdr.wire import Message, pack_samples, unpack_samples
 
@@ -88,6 +88,8 @@ class Aggregation(Slot):
             grid * (precoder * levels.amplitude), self.frame, terms
         )
         yield burst
+        yield Trace("channel", uplink * levels.channel_scale)
+        yield Trace("precoder", precoder)
 
         sent = device.ofdm.demodulate(burst.samples[0])[len(device.known) :]
         return Sent(
@@ -109,6 +111,7 @@ class Aggregation(Slot):
             self.round,
             self.devices,
         )
+        yield Trace("sum", decoded.estimate)
         return Heard(
             frame=self.frame,
             estimate=pack_samples(decoded.estimate),
