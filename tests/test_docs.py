@@ -1,10 +1,13 @@
 """Every `sh` and `python` block of the manual runs. Those marked `text` are not run here."""
 
+import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas
 import pytest
 
 from oac_sdr.config.air import Air
@@ -17,21 +20,59 @@ from oac_sdr.faults import Fault
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 def examples(page):
     return re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.stem)
-def test_the_examples_run(page):
+def run_examples(page):
+    """Return what each block printed. They share a folder, and `oac` is on their path."""
     for name in ("tools", "docs", ".venv"):
         Path(name).symlink_to(ROOT / name)
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    outputs = []
     for language, code in examples(page):
         code = re.sub(r"(?m)^tools/test\b.*", "", code)
         program = ["sh", "-ec"] if language == "sh" else [sys.executable, "-c"]
-        done = subprocess.run([*program, code], capture_output=True, text=True, timeout=400)
+        done = subprocess.run(
+            [*program, code], capture_output=True, text=True, timeout=400, env=env
+        )
         assert done.returncode == 0, code + done.stderr
+        outputs.append(done.stdout)
+    return outputs
+
+
+def rows_of(output):
+    """The first word after each label of a run's summary."""
+    return dict(re.findall(r"(?m)^(\S.*?)  +(\S+)", output))
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if examples(p) and p != TUTORIAL], ids=lambda page: page.stem
+)
+def test_the_examples_run(page):
+    run_examples(page)
+
+
+def test_the_tutorial_shows_what_its_commands_give():
+    first, uncalibrated, session, _ = run_examples(TUTORIAL)
+
+    shown = rows_of(re.search(r"```text\n(testbed .*?)```", TUTORIAL.read_text(), re.DOTALL)[1])
+    assert list(rows_of(first)) == list(shown)
+    for label in ("MSE", "theory", "NMSE", "mean power"):
+        assert float(rows_of(first)[label]) == pytest.approx(float(shown[label]), rel=0.01)
+    assert Path("first/mse.png").exists()
+    assert float(rows_of(uncalibrated)["MSE"]) == pytest.approx(8, abs=1)
+
+    on_air, exact = ([*map(float, line.strip("[]").split())] for line in session.splitlines())
+    assert on_air == pytest.approx(exact, abs=1.5) and on_air != exact
+
+    mse = pandas.read_csv("snr/sweep.csv").groupby("scheme")["mse"].agg(list)
+    assert (np.diff(mse["tci"]) < 0).all() and (np.diff(mse["regularized"]) < 0).all()
+    assert np.less(mse["regularized"], mse["tci"]).all()
+    assert Path("snr/sweep.png").exists()
 
 
 def test_learning_over_the_air_is_as_good_as_exact_unless_the_calibration_is_stale():
