@@ -13,6 +13,7 @@ from oac_sdr.arrays import Array, ComplexArray
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.base import SampleBlock
 from oac_sdr.blocks.driver import ProgramDriver
+from oac_sdr.blocks.scope import STAGES, Scope
 from oac_sdr.node.program import Burst
 from oac_sdr.node.schedule import Plan
 
@@ -132,12 +133,20 @@ class NodeBlock(gr.hier_block2):
         ports = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "oac_node", ports, ports)
         self.antennas = antennas
+        self._scope: Scope | None = None
         self._protocol, self._bursts = ProtocolSink(antennas), BurstSource(antennas)
         for antenna in range(antennas):
             self.connect((self, antenna), (self._protocol, antenna))
             self.connect((self._bursts, antenna), (self, antenna))
         self.message_port_register_hier_in(tags.EVENTS_NAME)
         self.msg_connect(self, tags.EVENTS_NAME, self._protocol, tags.EVENTS_NAME)
+
+    def add_scope_ports(self, flowgraph: Any) -> None:
+        """Add a message output for each stage. The blocks that read them are in `flowgraph`."""
+        self._scope = Scope(self._protocol, flowgraph)
+        for stage in STAGES:
+            self.message_port_register_hier_out(stage)
+            self.msg_connect(self._protocol, stage, self, stage)
 
     def when_running(self, start: Callable[[], None], stop: Callable[[], None]) -> None:
         """Have these called when the flowgraph starts and stops."""
@@ -151,6 +160,8 @@ class NodeBlock(gr.hier_block2):
         driver.transmit = (
             self._bursts.send_at_once if driver.continuous else self._bursts.bursts.put
         )
+        if self._scope:
+            driver.on_trace = self._scope.show
         self._protocol.driver = driver
 
     def unload(self) -> None:

@@ -19,6 +19,10 @@ class Node(NodeBlock):
 
     The agent tunes the radio and sets its time, so `radio` returns the source and the sink. It is a
     function because Companion may construct those after this block.
+
+    The message outputs `channel` and `precoder` of a device, and `sum` of the access point, show
+    each round to a scope. Their readers should be attributes of `flowgraph`, where the node looks
+    to see whether they keep up.
     """
 
     def __init__(
@@ -29,8 +33,10 @@ class Node(NodeBlock):
         keys: str = "",
         antennas: int = 1,
         once: bool = False,
+        flowgraph: Any = None,
     ) -> None:
         super().__init__(antennas)
+        self.add_scope_ports(flowgraph)
         address, stopped = address_from(controller, keys), threading.Event()
 
         def serve() -> None:

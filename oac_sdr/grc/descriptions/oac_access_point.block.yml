@@ -50,6 +50,9 @@ outputs:
   domain: stream
   dtype: complex
   multiplicity: ${ antennas }
+- id: sum
+  domain: message
+  optional: true
 
 asserts:
 - ${ 0 < len(node) <= 64 }
@@ -60,7 +63,7 @@ templates:
   make: |-
     oac_sdr.grc.Node(
         ${node}, lambda: (self.${source}, self.${sink}), ${controller}, ${keys},
-        antennas=${antennas}, once=${once})
+        antennas=${antennas}, once=${once}, flowgraph=self)
 
 documentation: |-
   Sends the pilots, answers calibrations, and combines what the devices send at once.
@@ -71,5 +74,12 @@ documentation: |-
   Connect a USRP or a simulated source and sink, and the sink's async_msgs, and enter those
   blocks' IDs: the node tunes them and sets their time as the testbed says. A USRP Sink needs the
   TSB tag name packet_len.
+
+  The optional output sum gives a complex PDU each round, with the estimated sums of the round's
+  data_symbols × subcarriers values. They are in the unit in which the devices send them, before
+  the controller undoes the data's scale and offset.
+
+  While a reader is 64 messages behind, the node leaves rounds out of this output. The metadata
+  "number" counts the rounds that the node has worked out, so a gap shows where it did.
 
 file_format: 1

@@ -44,6 +44,12 @@ outputs:
 - label: tx
   domain: stream
   dtype: complex
+- id: channel
+  domain: message
+  optional: true
+- id: precoder
+  domain: message
+  optional: true
 
 asserts:
 - ${ 0 < len(node) <= 64 }
@@ -53,7 +59,7 @@ templates:
   make: |-
     oac_sdr.grc.Node(
         ${node}, lambda: (self.${source}, self.${sink}), ${controller}, ${keys},
-        once=${once})
+        once=${once}, flowgraph=self)
 
 documentation: |-
   Calibrates, estimates its own uplink from the downlink pilot, and precodes its data.
@@ -64,5 +70,16 @@ documentation: |-
   Connect a USRP or a simulated source and sink, and the sink's async_msgs, and enter those
   blocks' IDs: the node tunes them and sets their time as the testbed says. A USRP Sink needs the
   TSB tag name packet_len.
+
+  Two optional outputs give a complex PDU each round, with one value for each subcarrier, from the
+  lowest frequency to the highest. Both are linear amplitudes with no unit.
+
+  channel: the estimated uplink gain h, on the scale where the access point's noise has power 1.
+
+  precoder: the factor b by which the device multiplies its values, or 0 where it stays silent.
+  |b|² is a power on the scale of P, and |h·b|² is the device's SNR at the access point.
+
+  While a reader is 64 messages behind, the node leaves rounds out of these outputs. The metadata
+  "number" counts the rounds that the node has worked out, so a gap shows where it did.
 
 file_format: 1
