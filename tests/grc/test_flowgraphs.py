@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -13,6 +14,7 @@ from tests.support import ROOT, run_isolated
 
 DRIVE_THE_DEMO = """
 import time
+import numpy as np
 from gnuradio import blocks
 from PyQt5 import Qt
 import demo
@@ -20,6 +22,9 @@ import demo
 application, window = Qt.QApplication([]), demo.demo()
 errors = blocks.vector_sink_f()
 window.connect(window.mse_per_round, errors)
+curves = blocks.vector_sink_f(48), blocks.vector_sink_f(48)
+window.connect(window.channel_twice, curves[0])
+window.connect(window.precoder_twice, curves[1])
 window.start()
 
 def mse_of_the_next(rounds):
@@ -40,6 +45,7 @@ window.set_button(True)
 print("MSE", quiet, weak, mse_of_the_next(200), flush=True)
 window.stop()
 window.wait()
+np.save("curves", [curve.data()[: 48 * 400] for curve in curves])
 """
 
 
@@ -58,7 +64,7 @@ def test_the_usrp_pair_runs_on_the_virtual_device():
     run_isolated("tests/grc/usrp_pair.py")
 
 
-def test_the_demos_sliders_change_the_mse():
+def test_the_demos_sliders_change_the_mse_and_its_curves_mirror_each_other():
     compile_flowgraph("demo.grc")
     env = os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(Path("home").absolute())}
     output = subprocess.check_output(
@@ -66,6 +72,10 @@ def test_the_demos_sliders_change_the_mse():
     )
     quiet, weak, drifting = map(float, re.search(r"MSE ([\d.]+) (\S+) (\S+)", output).groups())
     assert weak > 5 * quiet and drifting > 3 * quiet
+
+    channel_db, precoder_db = np.load("curves.npy").reshape(2, -1, 48)
+    arriving_db = np.ma.masked_where(precoder_db < -100, channel_db + precoder_db)
+    assert arriving_db.ptp(axis=1).max() < 0.01 and np.ptp(channel_db, axis=1).mean() > 10
 
 
 def stream_flowgraph(phase_sum):
