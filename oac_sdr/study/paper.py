@@ -15,8 +15,10 @@ from oac_sdr.theory import tci
 from oac_sdr.theory.phase_budget import PhaseBudget
 
 DEVICES = 10
+BASELINES = ("SUM", "PGDM")
 
 GRID, APPROX, EXACT, MEASURED = "TCI GS", "TCI Approx", "TCI exact", "measured on samples"
+SIMULATED = "measured by Monte Carlo"
 _METHODS = {APPROX: "approx", GRID: "grid", EXACT: "exact"}
 
 
@@ -31,8 +33,8 @@ class _Setting(NamedTuple):
     title: str
 
 
-_ANTENNAS: list[float] = [1, 2, 3, 5, 7, 10, 14, 20, 50, 100]
-_COMPARISONS = (
+_ANTENNAS: list[float] = [*range(1, DEVICES + 1), 14, 20, 50, 100]
+_COMPARISONS: tuple[_Setting, ...] = (
     _Setting("mse_antennas_p1", "antennas", "antennas $M$", _ANTENNAS, {"power": 1}, "$P=1$"),
     _Setting("mse_antennas_p100", "antennas", "antennas $M$", _ANTENNAS, {"power": 100}, "$P=100$"),
     _Setting(
@@ -53,6 +55,10 @@ _COMPARISONS = (
     ),
 )
 
+#: M cancels in TCI's formula, so only a simulation can test that it does not matter. At high power
+#: the error lies in rare silences, and an interval needs this many trials to have met enough.
+_TCI_ANTENNAS, _TCI_TRIALS = (1, 3, 10, 50), 20_000
+
 #: The points that are also measured through the flowgraphs: a panel, its x, and the run's keys.
 _ON_SAMPLES = (
     *(("mse_antennas_p1", count, {"power": 1, "antennas": count}) for count in (1, 5)),
@@ -62,7 +68,7 @@ _ON_SAMPLES = (
 
 
 def count_steps(measured: bool) -> int:
-    return 2 * sum(len(setting.values) for setting in _COMPARISONS) + measured * len(_ON_SAMPLES)
+    return len({job for *_, job in _simulations(2, 0)}) + measured * len(_ON_SAMPLES)
 
 
 def reproduce(
@@ -71,30 +77,30 @@ def reproduce(
     panels = {panel.name: panel for panel in (*_limits(), *_formulas(), _against_phase_sum())}
     if measured:
         _measure_on_samples(panels, seed, step)
-    wanted = [
-        (setting, value, scheme)
-        for scheme in ("sum", "pgdm")
-        for setting in _COMPARISONS
-        for value in setting.values
-    ]
-    jobs = [
-        Trials.model_validate(
-            _keys(setting, value) | {"scheme": scheme, "trials": trials, "seed": seed}
-        )
-        for setting, value, scheme in wanted
-    ]
+    wanted = list(_simulations(trials, seed))
+    jobs = list(dict.fromkeys(job for *_, job in wanted))  # the panels share some points
     results = {}
     for index, result in run_locally(_simulate, jobs, local_cores()):
-        results[index] = result
+        results[jobs[index]] = result
         step("baselines")
-    for index, (setting, value, scheme) in enumerate(wanted):
-        panels[setting.name].add(
-            scheme.upper(), Point(value, results[index].mse, results[index].mse_ci95)
-        )
+    for name, label, x, job in wanted:
+        panels[name].add(label, Point(x, results[job].mse, results[job].mse_ci95))
     for panel in panels.values():  # drawn last, these lie on top and leave the colours alone
         if MEASURED in panel.series:
             panel.series[MEASURED] = panel.series.pop(MEASURED)
     return panels
+
+
+def _simulations(trials: int, seed: int) -> Iterator[tuple[str, str, float, Trials]]:
+    """Each simulated point's panel, series, x and trials."""
+    series = [(name, name.lower(), trials, _COMPARISONS) for name in BASELINES]
+    against_antennas = [each._replace(values=list(_TCI_ANTENNAS)) for each in _COMPARISONS[:2]]
+    series.append((SIMULATED, "tci", max(trials, _TCI_TRIALS), tuple(against_antennas)))
+    for label, scheme, count, settings in series:
+        for setting in settings:
+            for value in setting.values:
+                keys = _keys(setting, value) | {"scheme": scheme, "trials": count, "seed": seed}
+                yield setting.name, label, value, Trials.model_validate(keys)
 
 
 def _simulate(trials: Trials) -> Measurement:
