@@ -1,5 +1,6 @@
 """Commands for studies: Monte Carlo, the paper's figures, and sweeps."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,15 @@ _TRIAL_FLAGS = (
     ("trials", "N", "Channel draws.  [default: 100000; 2000 for pgdm and central]"),
     ("seed", "N", "[default: 0]"),
 )
+
+#: The figures that a sweep's table shows after the MSE, if any point has them.
+_SWEEP_COLUMNS = {
+    "max_power_ratio": "power/P",
+    "energy_per_value": "energy/value",
+    "values_per_second": "values/s",
+    "air_nmse_db": "air NMSE, dB",
+    "rounds_suspect": "suspect",
+}
 
 _out = click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Where to write.")
 
@@ -38,7 +48,10 @@ def montecarlo(**flags: Any) -> Output:
         ("MSE", f"{figure(result.mse)} ± {figure(result.mse_ci95, 2)}"),
         ("theory", figure(result.mse_theory)),
         ("mean power", figure(result.mean_power)),
+        ("power/P", figure(result.max_power_ratio) + " OVER" * result.overspends),
         ("training", f"{result.training_symbols} symbols"),
+        ("energy", f"{figure(result.energy_per_value)} a value, with probes and training"),
+        *(("warning", sentence) for sentence in result.warnings),
     ]
     return Output(dataclasses.asdict(result), columns(rows))
 
@@ -138,16 +151,53 @@ def sweep(
         raise RunError(f"interrupted; to go on, repeat it with --out {runner.folder}") from None
     write_sweep(definition, rows, runner.folder)
 
-    table = [[*grid, "MSE"]]
-    for row in rows:
-        result = row["error"] or f"{figure(row['mse'])} ± {figure(row['mse_ci95'], 2)}"
-        table.append([*(row[key] for key in grid), result])
+    settings = definition.points()
+    warnings = _sweep_warnings(settings, rows)
     failed = sum(bool(row["error"]) for row in rows)
+    lines = [
+        _sweep_table(settings, rows),
+        *(f"Warning: {sentence}" for sentence in warnings),
+        f"The table and the plot are in {runner.folder}",
+    ]
+    figures = {"points": rows, "points_failed": failed, "warnings": warnings}
     return Output(
-        {"points": rows, "points_failed": failed, "out_dir": str(runner.folder.resolve())},
-        f"{columns(table)}\nThe table and the plot are in {runner.folder}",
+        figures | {"out_dir": str(runner.folder.resolve())},
+        "\n".join(lines),
         f"{failed} of {len(rows)} points failed" if failed else "",
     )
+
+
+def _sweep_table(settings: Sequence[Mapping[str, str]], rows: Sequence[Mapping[str, Any]]) -> str:
+    shown = [name for name in _SWEEP_COLUMNS if any(row.get(name) is not None for row in rows)]
+    table = [[*settings[0], "MSE", *(_SWEEP_COLUMNS[name] for name in shown), ""]]
+    for row in rows:
+        mse = figure(row.get("mse"))
+        if row.get("mse_ci95") is not None:
+            mse += f" ± {figure(row['mse_ci95'], 2)}"
+        note = row["error"] or ("OVER THE POWER LIMIT" if row["overspends"] else "")
+        costs = (figure(row.get(name), 6 if name == "values_per_second" else 4) for name in shown)
+        table.append([*settings[row["point"]].values(), mse, *costs, note])
+    return columns(table)
+
+
+def _sweep_warnings(
+    settings: Sequence[Mapping[str, str]], rows: Sequence[Mapping[str, Any]]
+) -> list[str]:
+    """Each point's warnings. Points that have the same one share its line."""
+    groups: dict[str, list[Mapping[str, str]]] = {}
+    for row in rows:
+        for sentence in row.get("warnings", []):
+            groups.setdefault(sentence, []).append(settings[row["point"]])
+    return [f"At {_places(group, settings)}: {sentence}" for sentence, group in groups.items()]
+
+
+def _places(group: Sequence[Mapping[str, str]], settings: Sequence[Mapping[str, str]]) -> str:
+    """Name some points by what they share, unless others share it too."""
+    shared = {k: v for k, v in group[0].items() if all(each[k] == v for each in group)}
+    if sum(shared.items() <= each.items() for each in settings) == len(group):
+        group = [shared]
+    names = (", ".join(f"{key}={value}" for key, value in each.items()) for each in group)
+    return "; ".join(names) or "every point"
 
 
 @command
@@ -162,10 +212,19 @@ def compare(trials: int, seed: int, own: tuple[str, ...], out: Path | None) -> O
     from oac_sdr.cli.progress import progress_bar
     from oac_sdr.results.folders import study_folder
     from oac_sdr.study.compare import Comparison
+    from oac_sdr.study.panels import times
 
     comparison = Comparison(trials, seed, own)
     with study_folder(out, "compare", {"trials": trials, "seed": seed}) as folder:
         with progress_bar("comparing", len(comparison.wanted)) as step:
             comparison.run(step)
         comparison.write(folder)
-    return Output({"out_dir": str(folder.resolve())}, f"The figure is {folder / 'comparison.png'}")
+    costs, warnings = comparison.training_costs, comparison.warnings()
+    lines = [
+        "The trained combiner takes these multiples of the fixed one's energy and air time:",
+        columns([(f"  against {name}", times(ratios)) for name, ratios in costs.items()]),
+        "SUM, PGDM and central know every channel, and are charged nothing for it.",
+        *(f"Warning: {sentence}" for sentence in warnings),
+        f"The figure is {folder / 'comparison.png'}",
+    ]
+    return Output({"warnings": warnings, "out_dir": str(folder.resolve())}, "\n".join(lines))

@@ -147,5 +147,7 @@ def solve(**flags: Any) -> Output:
             ", ".join(figure(each, 6) for each in (value if isinstance(value, list) else [value])),
         )
         for name, value in figures.items()
+        if name not in ("overspends", "warnings")
     ]
+    rows += [("warning", sentence) for sentence in figures["warnings"]]
     return Output(figures, columns(rows))

@@ -9,11 +9,16 @@ from matplotlib.figure import Figure
 
 from oac_sdr.errors import InputError
 from oac_sdr.results.plots import dress, save
+from oac_sdr.schemes.trained import TrainedCombiner
 from oac_sdr.study.montecarlo import Engine, Measurement, Trials
-from oac_sdr.study.panels import Panel, Point
+from oac_sdr.study.panels import Panel, Point, times
+from oac_sdr.study.spending import burst_ratio
 from oac_sdr.study.workers import local_cores, run_locally
 
 BETA = 0.01
+
+#: This curve lowers its power until a value costs it the energy that it costs the untrained.
+_EQUAL_ENERGY = "regularized, trained, equal energy"
 
 _SCHEMES: dict[str, dict[str, Any]] = {
     "TCI": {},
@@ -23,6 +28,7 @@ _SCHEMES: dict[str, dict[str, Any]] = {
     "SUM": {"scheme": "sum"},
     "PGDM": {"scheme": "pgdm"},
     "central": {"scheme": "central"},
+    _EQUAL_ENERGY: {"scheme": "regularized", "combiner": "trained"},
 }
 
 
@@ -46,10 +52,16 @@ class Comparison:
                 for t in (0, 5, 20, 50, 90, 130)
             ),
         ]
+        #: The trained combiner's energy and air time over the fixed one's, along each panel.
+        self.training_costs = {
+            panel.name: [_training_cost(keys) for each, _, keys in points if each is panel]
+            for panel in self.panels
+        }
         self.wanted = [(panel, label, x) for label in schemes for panel, x, _ in points]
+        self._overspent: dict[str, list[Measurement]] = {}
         self._jobs = [
             Trials(
-                **keys,
+                **(_at_equal_energy(keys) if label == _EQUAL_ENERGY else keys),
                 **scheme,
                 seed=seed,
                 trials=max(trials // 20, 2) if label in ("PGDM", "central") else trials,
@@ -65,19 +77,45 @@ class Comparison:
             step("comparing")
         for index, (panel, label, x) in enumerate(self.wanted):
             if result := results[index]:
-                panel.add(label, Point(x, result.mse, result.mse_ci95))
+                spent = result.max_power_ratio, result.energy_per_value, result.overspends
+                panel.add(label, Point(x, result.mse, result.mse_ci95, *spent))
+                if result.overspends:
+                    self._overspent.setdefault(label, []).append(result)
+
+    def warnings(self) -> list[str]:
+        """One for each scheme that overspends, from its worst point."""
+        return [
+            f"{label}, at {len(results)} of its points: "
+            + max(results, key=lambda result: result.max_power_ratio).warnings[0]
+            for label, results in self._overspent.items()
+        ]
 
     def write(self, folder: Path) -> None:
         with matplotlib.rc_context({"pdf.fonttype": 42, "font.size": 9}):
-            figure = Figure((10.5, 3.7), layout="constrained")
+            figure = Figure((10.5, 4.2), layout="constrained")
+            legend: dict[str, Any] = {}
             for column, panel in enumerate(self.panels, 1):
                 axes = dress(figure.add_subplot(1, 3, column), panel.x_label, panel.y_label)
                 panel.draw(axes)
+                cost = times(self.training_costs[panel.name])
+                note = f"training takes {cost} the energy and air time"
+                axes.set_title(f"{panel.title}\n{note}", fontsize="medium")
                 panel.write_table(folder)
-            handles, labels = axes.get_legend_handles_labels()
-            figure.legend(handles, labels, loc="outside lower center", ncols=8, frameon=False)
+                handles, labels = axes.get_legend_handles_labels()
+                legend |= dict(zip(labels, handles, strict=True))
+            figure.legend(
+                legend.values(), legend, loc="outside lower center", ncols=5, frameon=False
+            )
             for kind in ("pdf", "png"):
                 save(axes, folder / f"comparison.{kind}")
+
+
+def _training_cost(keys: dict[str, Any]) -> float:
+    return burst_ratio(TrainedCombiner().training_symbols(keys["antennas"]))
+
+
+def _at_equal_energy(keys: dict[str, Any]) -> dict[str, Any]:
+    return keys | {"power": keys["power"] / _training_cost(keys)}
 
 
 def _simulate(trials: Trials) -> Measurement | None:

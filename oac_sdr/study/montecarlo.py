@@ -6,7 +6,7 @@ exactly, as Σ_k |1 - aᴴh_k·b_k|² + |a|², which narrows the interval at no 
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -22,10 +22,15 @@ from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.schemes.fixed import FixedCombiner
 from oac_sdr.seeds import stream
 from oac_sdr.study.population import Each, Population
+from oac_sdr.study.spending import Spending, expected_spending
 from oac_sdr.theory.baselines import BASELINES, Transceiver
 
 #: Trials are drawn in chunks of about this many numbers, which bounds the memory.
 _CHUNK_NUMBERS = 2**17
+
+#: A sample overrules the expected power only if it has this many trials, and lies this many of its
+#: standard errors above. One deep fade lifts the mean by about one.
+_FEWEST_TRIALS, _STANDARD_ERRORS = 100, 6
 
 _MOST_LINKS = 2**20
 _SUBCARRIERS = Frame().subcarriers
@@ -52,13 +57,20 @@ def trials_from(overrides: Iterable[Override]) -> Trials:
 
 @dataclass(frozen=True)
 class Measurement:
-    """`mse_ci95` is half the interval's width. `mse_theory` is None where no formula is known."""
+    """`mse_ci95` is half the interval's width. `mse_theory` is None where no formula is known.
+
+    `mean_power` is the sample's. The figures after `training_symbols` rest on the expected power.
+    """
 
     mse: float
     mse_ci95: float
     mean_power: float
     mse_theory: float | None
     training_symbols: int
+    max_power_ratio: float
+    energy_per_value: float
+    overspends: bool
+    warnings: list[str]
 
 
 class Engine:
@@ -95,19 +107,42 @@ class Engine:
         )
 
     def measure(self, progress: Callable[[int], None] = lambda _: None) -> Measurement:
-        count, mean, scatter, power = 0, 0.0, 0.0, 0.0
+        count, mean, scatter = 0, 0.0, 0.0
+        moments = np.zeros((2, self._statistics.devices))
         for errors, powers in self.chunks():
             # Chan's update, since a sum of squares would cancel where the errors hardly vary.
             shift, before, count = float(errors.mean()) - mean, count, count + len(errors)
             mean += shift * len(errors) / count
             scatter += float(errors.var()) * len(errors) + shift**2 * before * len(errors) / count
-            power += float(powers.sum())
+            moments += np.einsum("dk->k", powers), np.einsum("dk,dk->k", powers, powers)
             progress(len(errors))
         width = float(special.stdtrit(count - 1, 0.975)) * math.sqrt(scatter / (count - 1) / count)
-        return Measurement(mean, width, power / count, self.mse_theory, self._training)
+        power, square = moments / count
+        spending = self._spending(power, square, count)
+        return Measurement(
+            mse=mean,
+            mse_ci95=width,
+            mean_power=float(power.mean()),
+            mse_theory=self.mse_theory,
+            training_symbols=self._training,
+            max_power_ratio=spending.max_power_ratio,
+            energy_per_value=spending.energy_per_value(self._training),
+            overspends=spending.overspends,
+            warnings=spending.warnings(),
+        )
+
+    def _spending(self, power: FloatArray, square: FloatArray, count: int) -> Spending:
+        """From each device's sample means of |b|² and |b|⁴, where there is nothing better."""
+        if self._baseline:  # each draw is within P, so the sample has no long tail
+            return Spending(power, self._statistics.power)
+        expected = expected_spending(self._precoder, self._design, self._statistics)
+        # The integral misses what a precoder does that depends on more than each gain alone.
+        doubt = _STANDARD_ERRORS * np.sqrt(np.abs(square - power**2) / count)
+        refuted = (power - doubt > expected.power) & (count >= _FEWEST_TRIALS)
+        return replace(expected, power=np.where(refuted, power, expected.power))
 
     def chunks(self) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """The MSE and the mean power of each trial. One seed gives every scheme the same draws."""
+        """Each trial's MSE and its devices' |b|². One seed gives every scheme the same draws."""
         trials, devices = self._trials, self._statistics.devices
         amplitudes = np.sqrt(self._statistics.channel_var).astype(np.float32)
         size = max(_CHUNK_NUMBERS // (devices * trials.antennas), 1)
@@ -121,7 +156,7 @@ class Engine:
                 turns = phasor(rng.standard_normal((count, devices)) * np.sqrt(trials.phase_var))
             precoders, gains, noise_power = self._transceive(channels, turns, rng)
             errors = power_of(1 - gains * precoders).sum(axis=1) + noise_power
-            yield errors, power_of(precoders).mean(axis=1)
+            yield errors, power_of(precoders)
 
     def _transceive(
         self, channels: ComplexArray, turns: ComplexArray | float, rng: np.random.Generator

@@ -11,9 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from oac_sdr.results.export import as_text
-from oac_sdr.results.plots import literal, log_y, new_axes, save
+from oac_sdr.results.plots import COLOURS, literal, log_y, new_axes, save
 
-_MARKERS = "osD^vPX*"
+_OVERSPENDS = "over the power limit"
+_MARKERS = "osD^vPX*<>h"
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -23,6 +24,15 @@ class Point(NamedTuple):
     x: float
     y: float
     ci95: float | None = None
+    max_power_ratio: float | None = None
+    energy_per_value: float | None = None
+    overspends: bool | None = None
+
+
+def times(ratios: Sequence[float]) -> str:
+    """Some ratios as a range, such as 2.4–11×."""
+    ends = (f"{end:.0f}" if end >= 10 else f"{end:.2g}" for end in (min(ratios), max(ratios)))
+    return "–".join(dict.fromkeys(ends)) + "×"
 
 
 @dataclass
@@ -43,24 +53,31 @@ class Panel:
 
     def draw(self, axes: Axes) -> None:
         for index, (label, points) in enumerate(self.series.items()):
-            x, y, width = np.array(sorted(points, key=lambda point: point.x), float).T
+            x, y, width, *_ = np.array(sorted(points, key=lambda point: point.x), float).T
             if np.isnan(width).all():
                 axes.plot(x, y, linestyle=_DASHES[index % 4], label=literal(label))
             else:
-                line = "none" if label.startswith("measured") else "-"
+                again = _DASHES[index // len(COLOURS) % 4]  # once the colours have run out
+                line = "none" if label.startswith("measured") else again
                 marker = _MARKERS[index % len(_MARKERS)]
                 axes.errorbar(x, y, width, ls=line, lw=1, marker=marker, ms=4, label=literal(label))
+        if over := [p[:2] for points in self.series.values() for p in points if p.overspends]:
+            x, y = np.transpose(over)
+            axes.errorbar(x, y, fmt="o", ms=11, color="red", mfc="none", label=_OVERSPENDS)
         axes.set_xscale(self.x_scale)
         if self.y_scale == "log" and self.series:
             log_y(axes)
         axes.set_title(self.title, fontsize="medium")
 
     def write_table(self, folder: Path) -> None:
+        """What the points spend has its columns only if some point says."""
+        judged = any(p.overspends is not None for points in self.series.values() for p in points)
+        names = Point._fields if judged else Point._fields[:3]
         with (folder / f"{self.name}.csv").open("w", newline="", encoding="utf-8") as file:
             rows = csv.writer(file, lineterminator="\n")
-            rows.writerow(["series", "x", "y", "ci95"])
+            rows.writerow(["series", *names])
             for label, points in self.series.items():
-                rows.writerows([as_text(label), *point] for point in points)
+                rows.writerows([as_text(label), *point[: len(names)]] for point in points)
 
     def plot(self, folder: Path, x_names: Sequence[str] = ()) -> None:
         """`x_names` label the positions 0, 1, 2 of an axis that is not numeric."""
@@ -70,7 +87,7 @@ class Panel:
             self.draw(axes)
             if x_names:
                 axes.set_xticks(range(len(x_names)), list(map(literal, x_names)))
-            if any(self.series):
+            if axes.get_legend_handles_labels()[1]:
                 axes.legend(fontsize="small", framealpha=0.9, edgecolor="none")
             for kind in ("pdf", "png"):
                 save(axes, folder / f"{self.name}.{kind}", dpi=300)

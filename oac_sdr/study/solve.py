@@ -10,6 +10,7 @@ from oac_sdr.errors import InputError
 from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.schemes.tci import TruncatedInversion
 from oac_sdr.study.population import Each, Population
+from oac_sdr.study.spending import expected_spending
 from oac_sdr.theory.unequal import SILENT
 
 
@@ -28,12 +29,16 @@ def answer(question: Question) -> dict[str, Any]:
             "than silence; recalibrate the devices to bring Σ down"
         )
     truncates = isinstance(precoder.inner, TruncatedInversion)
+    spending = expected_spending(precoder, design, statistics)
     return {
         "eta": design.noise_power / question.antennas,
         "gamma": _one_or_each(design.parameters[:, 0]) if truncates else 0.0,
         "mse": design.mse(statistics.coherence),
-        "mean_power": _one_or_each(design.response.power),
+        "mean_power": _one_or_each(spending.power),
         "transmit_probability": _one_or_each(design.response.transmit_probability),
+        "max_power_ratio": spending.max_power_ratio,
+        "overspends": spending.overspends,
+        "warnings": spending.warnings(),
     }
 
 

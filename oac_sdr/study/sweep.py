@@ -17,6 +17,7 @@ from oac_sdr.experiment.job import Job, prepare
 from oac_sdr.experiment.run import execute
 from oac_sdr.results.folders import claim_folder, whole_lines
 from oac_sdr.study.montecarlo import Engine, trials_from
+from oac_sdr.study.spending import POWER_TOLERANCE
 from oac_sdr.study.workers import run_locally, run_on_cluster
 from oac_sdr.wire import Message
 
@@ -102,7 +103,7 @@ class SweepRunner:
                 self.rows[at] = {"point": at, **self._points[at], **figures}
                 print(json.dumps(self.rows[at]), file=file, flush=True)
                 step("sweeping")
-        return [self.rows[at] for at in sorted(self.rows)]
+        return [_judged(self.rows[at]) for at in sorted(self.rows)]
 
     def _results(self, workers: int, scheduler: str | None) -> Iterator[tuple[int, Row]]:
         folder = self.folder.resolve()
@@ -156,6 +157,16 @@ class SweepRunner:
             raise InputError(
                 f"{self.folder / POINTS} is damaged; remove it to start over"
             ) from None
+
+
+def _judged(row: Row) -> Row:
+    """Say whether a point overspends. One that was stored without its power ratio cannot tell."""
+    if row["error"] or "overspends" in row:
+        return row
+    if (ratio := row.get("max_power_ratio")) is not None:
+        return row | {"overspends": ratio > POWER_TOLERANCE}
+    unchecked = "Its power was not held against the limit; sweep into a new --out to check it."
+    return row | {"overspends": None, "warnings": [*row.get("warnings", []), unchecked]}
 
 
 def _measure(job: tuple[Sweep, dict[str, str], Path]) -> Row:
