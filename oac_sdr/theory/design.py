@@ -103,3 +103,8 @@ class AnalysedDesign(Design):
     def mse(self, coherence: FloatArray) -> float:
         """With the fixed combiner, for uncorrelated data of unit variance."""
         return float(self.response.errors(coherence).sum()) + self.noise_power
+
+
+def overdraft(rounds: int) -> float:
+    """How far a device may be past its mean power, in rounds at P: 9% of 100, or 5% of 300."""
+    return float(0.9 * rounds**0.5)
