@@ -19,6 +19,7 @@ link:
   power: 1            # P
   pilots: nominal     # air.snr above the noise, whatever P is
   array_calibration: reference
+  strict_schedule: true  # suspect rounds bring no calibration of their own
 
 air:
   snr: 60 dB

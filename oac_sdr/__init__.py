@@ -10,7 +10,7 @@ from oac_sdr.lazy import importer
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
-    from oac_sdr.errors import InputError, OacError, RunError
+    from oac_sdr.errors import InputError, OacError, OacWarning, RunError
     from oac_sdr.experiment.session import Estimate, Session
     from oac_sdr.results.run import Run, load_run
     from oac_sdr.schemes.interfaces import Combiner, Precoder
@@ -22,6 +22,7 @@ __all__ = [
     "Estimate",
     "InputError",
     "OacError",
+    "OacWarning",
     "Precoder",
     "Run",
     "RunError",

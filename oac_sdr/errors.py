@@ -20,6 +20,10 @@ class RunError(OacError, RuntimeError):
     """The input was fine, but the run could not start or go on."""
 
 
+class OacWarning(UserWarning):
+    """A result was given, but it is not what it seems."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """End an error message with the choice that `word` is nearest to, or with all of them."""
     known = list(choices)

@@ -16,7 +16,9 @@ from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
 from oac_sdr.experiment.job import prepare
 from oac_sdr.fleets.direct import DirectFleet
-from oac_sdr.results.summary import summarize, tabulate
+from oac_sdr.results.assembly import Assembly
+from oac_sdr.results.caveats import judged
+from oac_sdr.results.summary import tabulate
 
 ROOT = Path(__file__).parent.parent
 OAC = [sys.executable, "-m", "oac_sdr"]
@@ -34,7 +36,7 @@ class Direct:
     """A run on the direct fleet, which a test shows to equal the flowgraphs bit for bit."""
 
     def __init__(self, meddle=None, **keys):
-        job = job_for(**keys)
+        job = self.job = job_for(**keys)
         self.fleet = DirectFleet(job.settings, job.catalog)
         self.controller = Controller(job.settings, self.fleet, job.catalog)
         self.scored = []
@@ -46,11 +48,16 @@ class Direct:
                 meddle(self, scored.record)
         self.records = [scored.record for scored in self.scored]
         self.table = tabulate(self.records)
-        self.summary = summarize(self.table, job.settings.devices)
+        self.summary = judged(self.records, job.settings, job.source.shape)
 
     @property
     def excess_db(self):
         return 10 * np.log10(self.summary.mse / self.summary.mse_theory)
+
+    def error(self):
+        """The RMS error of the assembled result."""
+        parts = self.job.source.shape, self.job.function, self.scored
+        return np.std(Assembly(*parts).result() - Assembly(*parts, truth=True).result())
 
     @property
     def clipped_samples(self):

@@ -15,7 +15,8 @@ SESSION = """
 import oac_sdr
 data = np.random.default_rng(0).standard_normal((4, 2000))
 with oac_sdr.Session(engine="direct", scheme=CappedInversion) as air:
-    print(np.std(air.sum(data).value - data.sum(axis=0)))
+    total = air.sum(data)
+print(np.std(total.value - data.sum(axis=0)) / total.error.mean())
 """
 
 
@@ -63,7 +64,7 @@ def test_numpy_2_without_gnu_radio(wheel):
     direct = oac("run", "--engine", "direct", "--record", program=program)[0]
     assert direct["rounds_ok"] == 100 and direct["nmse_db"] < -19
     script = (ROOT / "docs/examples/capped.py").read_text() + SESSION
-    assert float(subprocess.check_output([python, "-c", script])) < 0.3
+    assert 0.6 < float(subprocess.check_output([python, "-c", script])) < 1.5
 
     # Let this venv see GNU Radio, which was built for another NumPy.
     settings = Path("env/pyvenv.cfg")

@@ -161,7 +161,7 @@ class Agent:
     def _open(self, order: Configure) -> Station:
         host, setup = self._host, order.setup
         if host.data:
-            host.data.cut(setup.layout.values_per_round)
+            host.data.cut(setup)
         air = AirAccess(
             lambda: host.address.connect(host.address.air_endpoint), order.ticket, order.air
         )

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from oac_sdr.data.cutting import agreed_range, check_range
 from oac_sdr.data.files import read_data
 from oac_sdr.data.source import ArraySource
 from oac_sdr.errors import InputError
@@ -9,6 +10,7 @@ from oac_sdr.network import messages
 from oac_sdr.node.frames.aggregation import Aggregation
 from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.schedule import Plan
+from oac_sdr.node.setup import Setup
 from oac_sdr.wire import pack_samples
 
 
@@ -17,14 +19,17 @@ class DataFile:
         self._values = read_data(path, one_device=True).values
         if len(self._values) != 1:
             raise InputError(f"{path} has {len(self._values)} devices' data; give this one's alone")
-        self.cut(1)
+        self._source = ArraySource([self._values], 1)
 
     @property
     def summary(self) -> tuple[int, bool]:
         return self._source.shape.length, self._source.shape.is_complex
 
-    def cut(self, width: int) -> None:
-        self._source = ArraySource([self._values], width)
+    def cut(self, setup: Setup) -> None:
+        spans = [] if setup.discloses else [agreed_range(setup.range)]
+        for span in spans:
+            check_range(self._values, span)
+        self._source = ArraySource([self._values], setup.layout.values_per_round, spans)
 
     def describe(self, order: messages.Describe) -> messages.Description:
         indices = range(self._source.shape.blocks)[order.first : order.first + order.count]

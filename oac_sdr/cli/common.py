@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import click
 
-from oac_sdr.errors import OacError
+from oac_sdr.errors import OacError, OacWarning
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,7 +32,9 @@ def command(function: Callable[..., Output]) -> click.Command:
     def wrapper(as_json: bool, **arguments: Any) -> None:
         import json
         import logging
+        import warnings
 
+        warnings.simplefilter("ignore", OacWarning)  # a command prints them with its result
         logging.basicConfig(format="oac: %(message)s")
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, signal.default_int_handler)

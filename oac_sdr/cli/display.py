@@ -12,6 +12,9 @@ def describe_run(run: Run) -> Output:
     summary, settings = run.summary, run.settings
     experiment, powers = settings.experiment, run.manifest.link.get("power")
     power = powers and sum(powers) / len(powers)
+    if any(event.kind == "set" for event in run.events()):
+        power = run.spending.power or power
+    function = run.manifest.function.name
     interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
     theory = figure(summary.mse_theory)
     layout = settings.layout
@@ -20,6 +23,7 @@ def describe_run(run: Run) -> Output:
         theory += " with the fixed combiner"
     if summary.mse and summary.mse_theory:
         theory += f" (measured is {decibels(summary.mse / summary.mse_theory):+.2f} dB from it)"
+    suspect = f" ({summary.rounds_suspect} of them suspect)" * bool(summary.rounds_suspect)
     rows = [
         (
             "testbed",
@@ -29,16 +33,22 @@ def describe_run(run: Run) -> Output:
         ("MSE", figure(summary.mse) + interval),
         *[("probe MSE", figure(summary.probe_mse))] * (summary.mse is None),
         ("theory", theory),
-        ("NMSE", "n/a" if summary.nmse_db is None else f"{summary.nmse_db:.1f} dB"),
-        ("mean power", f"{figure(summary.mean_power)} (P = {figure(power)})"),
+        ("NMSE", _nmse(run)),
+        *[(f"error of the {function}", f"{figure(summary.function_error)} RMS")]
+        * (run.manifest.data.from_user or function != "sum"),
+        (
+            "mean power",
+            f"{figure(summary.mean_power)} (P = {figure(power)}); "
+            f"no device above {figure(summary.max_power_ratio, 3)} of its P",
+        ),
+        ("energy", f"{figure(summary.energy_per_value)} per device and complex value"),
+        ("rate", f"{figure(summary.values_per_second, 6)} real values a second"),
         (
             "air time",
             f"{uplink_ms:g} ms of uplink a round, with {layout.training_symbols} training symbols",
         ),
-        ("rounds", f"{summary.rounds_ok} good, {summary.rounds_failed} failed"),
+        ("rounds", f"{summary.rounds_ok} good{suspect}, {summary.rounds_failed} failed"),
         *(("", f"{count} {name}: {Fault(name).meaning}") for name, count in summary.faults.items()),
-        *[("", f"{summary.rounds_partial} good ones are sums without a lost device")]
-        * bool(summary.rounds_partial),
         ("calibrations", str(summary.calibrations)),
         *[("unfinished", run.manifest.cause or "still running, or killed")]
         * (run.manifest.status != "done"),
@@ -51,4 +61,16 @@ def describe_run(run: Run) -> Output:
         "uplink_ms": uplink_ms,
         "run_dir": str(run.folder.resolve()),
     }
-    return Output(figures, columns(rows), "" if summary.rounds_ok else "no round succeeded")
+    text = "\n".join([columns(rows), *(f"Warning: {each}" for each in summary.warnings)])
+    return Output(figures, text, "" if summary.rounds_ok else "no round succeeded")
+
+
+def _nmse(run: Run) -> str:
+    """The means of a user's data come by cable, and the air gets no credit for them."""
+    whole, air = (
+        "n/a" if value is None else f"{value:.1f} dB"
+        for value in (run.summary.nmse_db, run.summary.air_nmse_db)
+    )
+    if not run.manifest.data.from_user:
+        return whole
+    return f"{air} of what crossed the air; {whole} with the offsets, which did not"

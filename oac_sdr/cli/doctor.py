@@ -6,7 +6,7 @@ from oac_sdr.cli.common import Output, columns, command
 
 
 @command
-@click.option("--testbed", metavar="NAME|FILE", help="Open its radios, and transmit pilots.")
+@click.option("--testbed", metavar="NAME|FILE", help="Open its radios, and sum a few rounds.")
 @click.option("--virtual", is_flag=True, default=None, help="Use virtual USRPs for the testbed.")
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key.")
 @click.option("--find", is_flag=True, help="Look for USRPs. This broadcasts on every network.")

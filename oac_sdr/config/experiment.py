@@ -44,6 +44,7 @@ class Experiment(Section):
     weights: Annotated[tuple[float, ...] | None, AsList] = None
     bins: int = Field(10, ge=1)
     range: Annotated[tuple[float, float] | None, AsList] = None
+    side_information: Annotated[Literal["means", "none"], AnyCase] = "means"
     unbias: bool = False
     retries: int = Field(3, ge=0, le=100)
     record: bool = False

@@ -70,6 +70,14 @@ class Settings:
         """On USRPs, the experiment's β is added in software to the oscillators' own."""
         return (self.experiment.beta or 0.0) if self.testbed.on_usrps else 0.0
 
+    @property
+    def shared_drift(self) -> float:
+        """The share of a link's β that is the access point's, and so common to all devices."""
+        least = min(self.assumed_betas)
+        if self.testbed.clock.model == "stepped":
+            return 0.0
+        return 0.5 * max(1 - self.emulated_beta / least, 0) if least else 0.5
+
     def check(self) -> None:
         """Refuse what cannot work, before anything starts."""
         self.layout.check()

@@ -80,6 +80,8 @@ class Link(Section):
     gains: Annotated[Literal["rayleigh", "measured"] | None, AnyCase] = None
     array_calibration: Annotated[Literal["device", "reference", "off"], AnyCase] = "device"
     survey_frames: int = Field(64, ge=8, le=5000)
+    power_account: bool = True
+    strict_schedule: bool = False
 
 
 class Control(Section):

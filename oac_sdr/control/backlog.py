@@ -9,7 +9,10 @@ from oac_sdr.results.record import Round
 
 
 class Backlog:
-    """Blocks of a user's data come back if they fail. `earlier` are the rounds of a run so far."""
+    """Blocks of a user's data come back if they fail or are suspect.
+
+    `earlier` are the rounds of a run so far.
+    """
 
     def __init__(self, source: Source, retries: int, earlier: Iterable[Round] = ()) -> None:
         self._source, self._retries = source, retries if source.shape.from_user else 0
@@ -32,7 +35,7 @@ class Backlog:
         return [self._source.block(index) for index in (*indices, *fresh)]
 
     def note(self, record: Round) -> None:
-        if record.fault and record.fault != Fault.OUT_OF_PHASE and self._retries:
+        if (record.fault or record.suspect) and record.fault != Fault.OUT_OF_PHASE:
             self._failures[record.block] += 1
             if self._failures[record.block] <= self._retries:
                 self._again.append(record.block)

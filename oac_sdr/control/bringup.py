@@ -10,6 +10,7 @@ import numpy as np
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.dispatch import Dispatcher, Entry
+from oac_sdr.control.fleet import setup_for
 from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
 from oac_sdr.node.frames.array import ArraySounding
@@ -18,11 +19,14 @@ from oac_sdr.node.frames.lock import Lock
 from oac_sdr.node.frames.ranging import Ranging
 from oac_sdr.node.frames.survey import Survey
 from oac_sdr.node.schedule import Report
+from oac_sdr.phy.tracking import expected_beta
 
 _LOCK_FRAMES = 16
 _RANGE_FRAMES = 3
 _ARRAY_FRAMES = 4
 _ATTEMPTS = 4
+#: A step goes on for this long, since a device may be in a fade that lasts.
+_FADE_S = 3.0
 _SHORTEST_GAP_S = 1.5e-3
 _CALIBRATION_ATTEMPTS = 12
 
@@ -44,12 +48,15 @@ class BringUp:
         #: The access point's noise floor, and each device's mean uplink power gain.
         self.noise_power = 0.0
         self.gains = np.zeros(self._settings.devices)
+        #: Each device's mean gain now, over what it was at bring-up.
+        self.drifts = np.ones(self._settings.devices)
         self.gain_counts: list[tuple[int, ...]] = [()] * self._settings.devices
         self.turnarounds: dict[int, int] = {}
 
     def run(self, devices: Sequence[int], with_array: bool) -> None:
         downlink = _MORE_GAIN.format(sender="the access point", receiver="the device")
         uplink = _MORE_GAIN.format(sender="the device", receiver="the access point")
+        self.drifts[list(devices)] = 1
         self._repeat(self._lock, devices, "cannot find the downlink", downlink)
         self._repeat(self._range, devices, "cannot be heard by the access point", uplink)
         wanted = (
@@ -66,6 +73,14 @@ class BringUp:
                 self._calibrate, devices, "cannot calibrate", uplink, _CALIBRATION_ATTEMPTS
             )
 
+    def follow(self, reports: Reports) -> bool:
+        """Take in what the devices' running surveys have found, and say whether there was any."""
+        revised = {n: r for n, r in reports.items() if r.gain_counts and n != ACCESS_POINT}
+        for device, report in revised.items():
+            self.gain_counts[device] = report.gain_counts
+            self.drifts[device] = (report.uplink_gain or self.gains[device]) / self.gains[device]
+        return bool(revised)
+
     def _repeat(
         self,
         step: Callable[[Sequence[int]], list[int]],
@@ -76,15 +91,18 @@ class BringUp:
     ) -> None:
         """Run a step, which returns the devices that it failed for, until there are none."""
         self._faults.clear()
-        for _ in range(attempts):
+        patience = self._dispatcher.end_frame + _FADE_S / self._settings.testbed.frame.round_s
+        for attempt in itertools.count(1):
             if not (devices := self._present(devices)) or not (devices := step(devices)):
                 return
+            if attempt >= attempts and self._dispatcher.end_frame >= patience:
+                break
         for weak_signal in (Fault.NO_PILOT, Fault.NOT_LOCKED, Fault.CALIBRATION_FADED):
             del self._faults[weak_signal]
         if self._faults:
             advice = self._faults.most_common(1)[0][0].meaning
         names = self._settings.testbed.names(devices)
-        reason = f"{names} {failure} in {attempts} attempts: {advice}"
+        reason = f"{names} {failure} in {attempt} attempts: {advice}"
         if ACCESS_POINT in devices:
             raise RunError(reason)
         self._dispatcher.fleet.dismiss(devices, reason)
@@ -106,13 +124,19 @@ class BringUp:
     def _range(self, devices: Sequence[int]) -> list[int]:
         for device in devices:
             self._dispatcher.advances[device] = 0
+        heard = self._hear(devices)
+        for device, delay_ticks in heard.items():
+            self._dispatcher.advances[device] = round(delay_ticks)
+        return [device for device in devices if device not in heard]
+
+    def _hear(self, devices: Sequence[int]) -> dict[int, float]:
+        """Note each device's uplink gain, and return the delays of those that were heard."""
         turns = enumerate([*devices] * _RANGE_FRAMES, self._dispatcher.first_frame())
         reports = self._run([Entry(Ranging(frame=at, devices=(device,))) for at, device in turns])
-        heard = {ranging.device: ranging for ranging in reports[ACCESS_POINT].rangings}
-        for device in heard.keys() & devices:
-            self._dispatcher.advances[device] = round(heard[device].delay_ticks)
-            self.gains[device] = heard[device].gain
-        return [device for device in devices if device not in heard]
+        heard = [each for each in reports[ACCESS_POINT].rangings if each.device in devices]
+        for each in heard:
+            self.gains[each.device] = each.gain
+        return {each.device: each.delay_ticks for each in heard}
 
     def _array(self, devices: Sequence[int]) -> list[int]:
         direct = self._settings.testbed.link.array_calibration == "reference"
@@ -132,12 +156,18 @@ class BringUp:
         self._note_gains(devices, reports)
         for device in devices:
             self.gain_counts[device] = reports[device].gain_counts or self.gain_counts[device]
-            beta = reports[device].beta
-            if beta is not None and self._settings.experiment.assumed_beta is None:
+            beta, snr = reports[device].beta, reports[device].snr
+            if beta is not None and snr and self._settings.experiment.assumed_beta is None:
+                setup = setup_for(self._settings, device)
                 self._calibrations.betas[device] = beta
+                self._calibrations.expected_betas[device] = expected_beta(
+                    setup.clock, setup.radio, setup.layout, snr
+                )
         return [d for d in devices if not (reports[d].locked and self.noise_power)]
 
     def _calibrate(self, devices: Sequence[int]) -> list[int]:
+        if self._faults.total() >= _ATTEMPTS:  # the gain may have been ranged in a fade
+            self._hear(devices)
         entries = self._calibrations.calibrate(self._dispatcher.first_frame(), devices, self.gains)
         reports = self._run(entries)
         self._calibrations.learn(entries, reports)

@@ -15,10 +15,12 @@ from oac_sdr.node.frames.aggregation import Aggregation
 from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.frames.calibration import Calibration
 from oac_sdr.node.schedule import Report
+from oac_sdr.results.record import Round
 
 #: A fit of one gain and one delay needs a few subcarriers more, in case some are in a fade.
 _SUBCARRIERS_EACH = 6
 
+_SUSPECTS_IN_A_ROW = 3
 #: The adaptive policy aims for this share of what the target leaves to phase errors.
 _MARGIN = 0.9
 
@@ -28,7 +30,10 @@ class CalibrationSchedule:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        #: The β that designs and the schedule use, which follows the evidence; and the β that the
+        #: testbed promises, which predictions use, so that they are not fitted to their own run.
         self.betas = np.array(settings.assumed_betas)
+        self.expected_betas = self.betas.copy()
         self.evidence = Evidence(settings.devices)
         #: How many times all devices were calibrated, and the rounds since the last time.
         self.count = 0
@@ -36,19 +41,24 @@ class CalibrationSchedule:
         self._planned = np.zeros(settings.devices, np.int64)
         self._confirmed = np.zeros(settings.devices, np.int64)
         self._repeats: set[int] = set()
+        self._suspects = 0
         self._expired, self._reported_frame = True, 0
         self._enabled = settings.experiment.calibration != "off"
         parallel = settings.experiment.calibration == "parallel"
         self._per_slot = settings.testbed.frame.subcarriers // _SUBCARRIERS_EACH if parallel else 1
         self._check_budget()
 
-    def coherence(self, ages: IntArray, devices: Sequence[int]) -> FloatArray:
-        """α = e^{-Φ/2}. The phase error's variance Φ grows by β a frame, unless a loop holds it."""
+    def spans(self, ages: IntArray) -> FloatArray:
+        """The phase error's variance Φ over β. It grows by 1 a frame, unless a loop holds it."""
         clock, spans = self.settings.testbed.clock, ages * float(self._enabled)
         if clock.model == "locked":
             memory = clock.lock_time_s / self.settings.testbed.frame.round_s
             spans = -memory * np.expm1(-spans / memory)
-        coherence: FloatArray = np.exp(-self.betas[list(devices)] * spans / 2)
+        return spans
+
+    def coherence(self, ages: IntArray, devices: Sequence[int]) -> FloatArray:
+        """α = e^{-Φ/2}."""
+        coherence: FloatArray = np.exp(-self.betas[list(devices)] * self.spans(ages) / 2)
         return coherence
 
     def planned_coherence(self, frame: int, devices: Sequence[int]) -> FloatArray:
@@ -57,6 +67,15 @@ class CalibrationSchedule:
     def expire(self) -> None:
         """Have all devices calibrate before the next round."""
         self._expired = True
+
+    def heed(self, record: Round) -> None:
+        """Suspect rounds in a row bring a calibration, unless one has followed them already."""
+        if not record.fault:
+            self._suspects = self._suspects + 1 if record.suspect else 0
+        strict = self.settings.testbed.link.strict_schedule
+        free = not strict and self.settings.experiment.recalibrate != "never"
+        if free and self._suspects >= _SUSPECTS_IN_A_ROW and record.calibration == self.count:
+            self._expired, self._suspects = True, 0
 
     def postpone(self, first_frame: int, frames: int) -> None:
         self._planned[self._planned >= first_frame] += frames

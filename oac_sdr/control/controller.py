@@ -50,6 +50,8 @@ class Controller:
         #: The nodes that must be brought up again, and the SNR that each device last reported.
         self.disturbed: set[int] = set()
         self.snrs: dict[int, float] = {}
+        #: Radio time is counted from here; the time in which nobody asked for a sum is not.
+        self._scored_frame, self._idle = 0, True
         self._dispatcher = Dispatcher(settings, fleet)
         self._measured = BringUp(self._dispatcher, self.calibrations)
         self._measured.run(fleet.devices, with_array=True)
@@ -76,6 +78,7 @@ class Controller:
         # A P that was measured stays as it is, even if a node is brought up again.
         settings = settings.with_changes({"power": budget.common_power})
         planner = Planner(self.calibrations, precoder, budget, measured)
+        planner.follow_survey()
         planner.design_for(self.fleet.devices)
         self.settings = self.calibrations.settings = self._dispatcher.settings = settings
         self.budget: LinkBudget = budget
@@ -88,6 +91,7 @@ class Controller:
         """Sum the blocks over the air, and yield each round as it is scored."""
         flying: deque[tuple[int, Stretch]] = deque()
         scored: list[Scored] = []
+        self._idle = True
         while True:
             self._note_losses()
             self.between_plans()
@@ -114,6 +118,7 @@ class Controller:
         """With no plan under way: take back the nodes that return, and bring up the disturbed."""
         fleet = self.fleet
         if self.paused:
+            self._idle = True
             fleet.idle()
             return
         deadline = time.monotonic() + self.settings.testbed.control.wait_s
@@ -159,15 +164,16 @@ class Controller:
             self.calibrations.expire()
         elif pause_s > _LONG_PAUSE_S and self.settings.experiment.recalibrate != "never":
             self.calibrations.expire()
-        devices = self.fleet.devices or [
-            0
-        ]  # the last was lost just now, and its rounds will say so
+        # If the last device was lost just now, its rounds will say so.
+        devices = self.fleet.devices or [0]
         self._planner.compose(stretch, first_frame, self.next_round, devices, blocks)
         self.next_round += len(blocks)
         # A slow solver can use up the lead. The designs are then a little stale, but not late.
         if (delay := self._dispatcher.first_frame(share_of_lead=0.5) - first_frame) > 0:
             stretch = stretch.postponed(delay)
             self.calibrations.postpone(first_frame, delay)
+        if self._idle:
+            self._scored_frame, self._idle = stretch.entries[0].slot.frame - 1, False
         return self._dispatcher.dispatch(stretch.entries), stretch
 
     def _collect(self, plan: int, stretch: Stretch) -> list[Scored]:
@@ -175,4 +181,11 @@ class Controller:
         self.calibrations.learn(stretch.entries, reports)
         self.disturbed.update(node for node, report in reports.items() if report.needs_bring_up)
         self.snrs |= {node: report.snr for node, report in reports.items() if report.snr}
-        return [score(planned, reports, self.calibrations) for planned in stretch.rounds]
+        if self._measured.follow(reports):
+            self._planner.follow_survey()
+        scored = []
+        for planned in stretch.rounds:
+            frames, self._scored_frame = planned.slot.frame - self._scored_frame, planned.slot.frame
+            scored.append(score(planned, reports, self.calibrations, frames))
+            self.calibrations.heed(scored[-1].record)
+        return scored

@@ -76,13 +76,14 @@ class Dispatcher:
             gap_ticks=self.gap_ticks,
             advance_ticks=0 if node == ACCESS_POINT else self.advances[node],
             clock_offset_ticks=self.fleet.clock_offsets.get(node, 0),
-            levels=self.budget and _levels(self.budget, node),
+            levels=self.budget
+            and _levels(self.budget, node, self.settings.testbed.link.power_account),
             scheme=experiment.scheme,
             combiner=experiment.combiner,
         )
 
 
-def _levels(budget: LinkBudget, node: int) -> Levels:
+def _levels(budget: LinkBudget, node: int, accounted: bool) -> Levels:
     if node == ACCESS_POINT:
         return Levels(
             channel_scale=budget.noise_power**-0.5, pilot_amplitude=budget.pilot_amplitude
@@ -93,4 +94,5 @@ def _levels(budget: LinkBudget, node: int) -> Levels:
         channel_scale=budget.channel_scales[node],
         pilot_amplitude=budget.pilot_amplitude,
         peak_power=peak_power if np.isfinite(peak_power) else None,
+        power=budget.power[node] if accounted else None,
     )

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from oac_sdr.arrays import FloatArray
+from oac_sdr.arrays import FloatArray, amplitude_of
 from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.dispatch import Entry
@@ -20,6 +20,7 @@ from oac_sdr.theory.gains import GainLaw, Measured, Rayleigh
 from oac_sdr.wire import pack_samples
 
 _REMEMBERED_DESIGNS = 512
+_LEAST_DRIFT = 1e-6
 
 S = TypeVar("S", bound=Slot)
 
@@ -33,6 +34,9 @@ class PlannedRound:
     design: AnalysedDesign | None
     calibration: int
     age: int
+    power_limits: FloatArray
+    #: A device's mean energy in the calibrations since the round before.
+    overhead: float
 
 
 @dataclass
@@ -65,6 +69,7 @@ class Planner:
     ) -> None:
         self._calibrations, self._precoder, self._budget = calibrations, precoder, budget
         self._measured = measured
+        self._drifts, self._counts = np.ones(len(measured.drifts)), list(measured.gain_counts)
         self._designs: dict[tuple[tuple[int, ...], bytes], AnalysedDesign | None] = {}
 
     def compose(
@@ -79,19 +84,38 @@ class Planner:
         calibrations = self._calibrations
         for number, block in enumerate(blocks, first_round):
             frame = first_frame + len(stretch.entries)
-            stretch.entries += calibrations.before_round(frame, devices, self._measured.gains)
+            stretch.entries += (
+                before := calibrations.before_round(
+                    frame, devices, self._measured.gains * self._measured.drifts
+                )
+            )
             frame = first_frame + len(stretch.entries)
             design = self._design(tuple(devices), calibrations.planned_coherence(frame, devices))
             slot, private = _round_slots(frame, number, devices, block, design)
             stretch.entries.append(Entry(slot, private))
             stretch.rounds.append(
-                PlannedRound(slot, block, design, calibrations.count, calibrations.age)
+                PlannedRound(
+                    slot,
+                    block,
+                    design,
+                    calibrations.count,
+                    calibrations.age,
+                    self._budget.power[list(devices)],
+                    self._energy_of(before) / len(devices) if number else 0,
+                )
             )
 
     def design_for(self, devices: Sequence[int]) -> None:
         """Solve once, so that a scheme that cannot serve these devices says so now."""
         if devices:
             self._design(tuple(devices), np.ones(len(devices)))
+
+    def follow_survey(self) -> None:
+        """Design for the room as it is now. The levels stay, so P is still the same watts."""
+        if self._calibrations.settings.experiment.method == "exact":  # others take equal devices
+            self._drifts = np.maximum(self._measured.drifts, _LEAST_DRIFT)
+            self._counts = list(self._measured.gain_counts)
+            self._designs.clear()
 
     def _design(self, devices: tuple[int, ...], coherence: FloatArray) -> AnalysedDesign | None:
         """Solve for this round's Σ. The same ages come round after every calibration."""
@@ -102,7 +126,7 @@ class Planner:
             budget, rows = self._budget, list(devices)
             statistics = Statistics(
                 budget.power[rows],
-                budget.channel_var[rows],
+                budget.channel_var[rows] * self._drifts[rows],
                 coherence,
                 budget.peak_power[rows],
                 self._calibrations.settings.antennas,
@@ -111,9 +135,16 @@ class Planner:
             self._designs[key] = self._precoder.design(statistics)
         return self._designs[key]
 
+    def _energy_of(self, calibrations: Sequence[Entry]) -> float:
+        """Each device's pilot is at the nominal level, on its share of the subcarriers."""
+        testbed = self._calibrations.settings.testbed
+        power = (amplitude_of(-testbed.radio.backoff_db) / self._budget.amplitudes) ** 2
+        resources = testbed.frame.pilot_symbols * testbed.frame.subcarriers
+        return float(resources * sum(power[list(e.slot.devices)].mean() for e in calibrations))
+
     def _law(self, devices: list[int]) -> GainLaw:
         if self._calibrations.settings.testbed.measures_gains:
-            return Measured([self._measured.gain_counts[device] for device in devices])
+            return Measured([self._counts[device] for device in devices])
         return Rayleigh()
 
 
@@ -127,8 +158,12 @@ def _round_slots(
 
     def part(device: int, parameters: tuple[float, ...]) -> Part:
         if block.values is None:
-            return Part(parameters=parameters, own_block=(block.index, block.scale))
-        return Part(parameters=parameters, values=pack_samples(block.values[device]))
+            return Part(
+                parameters=parameters, count=block.count, own_block=(block.index, block.scale)
+            )
+        return Part(
+            parameters=parameters, count=block.count, values=pack_samples(block.values[device])
+        )
 
     private = {
         device: shared.model_copy(update={"part": part(device, tuple(row))})

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, FloatArray, mean_power, power_of
+from oac_sdr.arrays import ComplexArray, mean_power, power_of
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.evidence import accounts
 from oac_sdr.control.planner import PlannedRound
 from oac_sdr.data.source import Block, Shape
 from oac_sdr.faults import Fault
-from oac_sdr.node.frames.aggregation import Sent
+from oac_sdr.node.frames.aggregation import Aggregation, Heard, Sent
 from oac_sdr.node.schedule import Report
-from oac_sdr.results.record import Round, Scored
-from oac_sdr.theory.design import AnalysedDesign
+from oac_sdr.results.record import Round, Scored, is_suspect
+from oac_sdr.theory.value_errors import ErrorModel, expected_mse
 from oac_sdr.wire import unpack_samples
 
 #: What a node sees when the fault is another's. Any other fault is nearer to the cause.
@@ -25,8 +25,12 @@ _LEAST_GAIN = 1e-6
 
 
 def score(
-    planned: PlannedRound, reports: Mapping[int, Report], calibrations: CalibrationSchedule
+    planned: PlannedRound,
+    reports: Mapping[int, Report],
+    calibrations: CalibrationSchedule,
+    frames: int,
 ) -> Scored:
+    """`frames` is the radio time since the round before."""
     slot, block, design = planned.slot, planned.block, planned.design
     devices = list(slot.devices)
     offset = complex(block.offsets[devices].sum())
@@ -41,6 +45,8 @@ def score(
         "noise_power": slot.noise_power,
         "scale": block.scale,
         "offset": (offset.real, offset.imag),
+        "frames": frames,
+        "energy": round_figure(planned.overhead + _energy(slot, reports)),
     }
     nothing = np.full(block.shape.width, complex(np.nan, np.nan), np.complex64)
     truth = nothing if block.values is None else block.values[devices].sum(axis=0)
@@ -55,24 +61,33 @@ def score(
         return Scored(Round(**record, fault=faults[node], fault_at=name), nothing, truth)
 
     heard, sent = good
-    ages = [slot.frame - (outcome.calibrated_frame or 0) for outcome in sent.values()]
-    coherence = calibrations.coherence(np.array(ages), devices)
-    gain = 1.0
+    ages = np.array([slot.frame - (outcome.calibrated_frame or 0) for outcome in sent.values()])
+    coherence, gain = calibrations.coherence(ages, devices), 1.0
     if calibrations.settings.experiment.unbias:
         gain = max(float(np.mean(coherence * design.response.gain)), _LEAST_GAIN)
     estimate = unpack_samples(heard.estimate)[0] / np.float32(gain)
+    betas, spans = calibrations.expected_betas[devices], calibrations.spans(ages)
+    probe_theory = design.mse(np.exp(-betas * spans / 2))
+    variances = None
+    if block.variances is not None:
+        mse_theory = expected_mse(design, betas * spans, block.variances[devices], gain)
+    else:
+        shared = calibrations.settings.shared_drift * betas.min() * spans
+        model = ErrorModel.expected(design, betas * spans, shared, gain)
+        mse_theory, variances = _value_errors(model, block, devices, heard, gain)
+    limits = planned.power_limits
     scored = Round(
         **record,
         **_from_devices(list(sent.values())),
-        **from_probes(heard.probe_mse, heard.phases),
-        mse_theory=_predict(design, coherence, block, devices, gain),
+        **from_probes(heard.probe_mse, heard.phases, probe_theory),
+        mse_theory=mse_theory,
         gain=gain,
         beta=float(calibrations.betas[devices].mean()),
         phase_sum=float(np.sum(1 - 2 * coherence)),
+        power_limit=tuple(map(round_figure, limits if np.ptp(limits) else limits[:1])),
     )
-    return Scored(
-        scored.model_copy(update=compare(scored, block.shape, estimate, truth)), estimate, truth
-    )
+    figures = compare(scored, block.shape, estimate, truth)
+    return Scored(scored.model_copy(update=figures), estimate, truth, variances)
 
 
 def compare(
@@ -90,11 +105,24 @@ def compare(
         "mse": mean_power(error[: record.values]),
         "error_energy": energy(error, 0),
         "sum_energy": energy(truth, complex(*record.offset)),
+        "air_energy": energy(truth, 0),
     }
 
 
-def from_probes(probe_mse: float, phases: Sequence[float]) -> dict[str, Any]:
-    return {"probe_mse": probe_mse, "phase": tuple(map(round_figure, phases))}
+def from_probes(probe_mse: float, phases: Sequence[float], theory: float | None) -> dict[str, Any]:
+    """The figures of a round that need no true sum, and so the verdict on it."""
+    return {
+        "probe_mse": probe_mse,
+        "probe_theory": theory,
+        "suspect": theory is not None and is_suspect(probe_mse, theory),
+        "phase": tuple(map(round_figure, phases)),
+    }
+
+
+def _energy(slot: Aggregation, reports: Mapping[int, Report]) -> float:
+    """A device's mean energy in a round, which is spent whether or not the round is good."""
+    outcomes = [reports[device].outcome(slot.frame) for device in slot.devices]
+    return sum(each.energy for each in outcomes if isinstance(each, Sent)) / (len(outcomes) or 1)
 
 
 def _from_devices(outcomes: list[Sent]) -> dict[str, Any]:
@@ -110,16 +138,14 @@ def round_figure(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def _predict(
-    design: AnalysedDesign, coherence: FloatArray, block: Block, devices: list[int], gain: float
-) -> float:
-    """The MSE that the design should give, with the ages that the calibrations really had."""
-    errors, mean_gain = design.response.errors(coherence), coherence * design.response.gain
-    scatter, bias = (errors - (1 - mean_gain) ** 2) / gain**2, mean_gain / gain - 1
-    noise = design.noise_power / gain**2
-    if block.variances is not None:
-        return float((scatter + bias**2) @ block.variances[devices]) + noise
-    # Real data are correlated, so the devices' biases add up in amplitude, not in power.
+def _value_errors(
+    model: ErrorModel, block: Block, devices: list[int], heard: Heard, gain: float
+) -> tuple[float, ComplexArray]:
+    """The MSE by theory; and each value's variances, which take in what the probes show."""
     assert block.values is not None
-    values = block.values[devices, : block.count]
-    return float(scatter @ power_of(values).mean(axis=1)) + mean_power(bias @ values) + noise
+    values, mean_gain = block.values[devices], complex(heard.gains.mean())
+    # The probes are not divided by the gain, and the data are.
+    scatter = max(heard.probe_mse - len(devices) * abs(mean_gain - 1) ** 2, 0) / gain**2
+    expected, shown = model.variances(values), model.shown(values, scatter, mean_gain / gain - 1)
+    theory = float((expected.real + expected.imag)[: block.count].mean())
+    return theory, shown.astype(np.complex64)

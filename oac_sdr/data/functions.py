@@ -21,6 +21,7 @@ class Function(Message):
         centre: Of a variance: the mean of all the data, taken off so that the squares stay small.
         edges: Of a histogram's bins.
         yes_or_no: Whether votes are 1 and 0, and not signs.
+        abstains: Whether a vote may be 0. If none is, a sum of signs moves in steps of 2.
     """
 
     name: FunctionName = "sum"
@@ -28,6 +29,7 @@ class Function(Message):
     centre: float = 0
     edges: tuple[float, ...] = ()
     yes_or_no: bool = False
+    abstains: bool = True
 
     @classmethod
     def for_data(
@@ -54,10 +56,25 @@ class Function(Message):
             case "variance":
                 return cls(name=name, centre=float(data.mean(dtype=float)))
             case "majority-vote":
-                return cls(name=name, yes_or_no=bool(np.isin(data, (0, 1)).all()))
+                yes_or_no = bool(np.isin(data, (0, 1)).all())
+                return cls(name=name, yes_or_no=yes_or_no, abstains=yes_or_no or not data.all())
             case "histogram":
                 return cls(name=name, edges=_checked_edges(data, bins, span))
         return cls(name=name)
+
+    def agreed_on(self, span: tuple[float, float]) -> "Function":
+        """The same function with nothing in it that was learnt from the data."""
+        centre = sum(span) / 2 if self.name == "variance" else 0
+        yes_or_no = self.name == "majority-vote" and span == (0, 1)
+        return self.model_copy(update={"centre": centre, "yes_or_no": yes_or_no, "abstains": True})
+
+    def spans(self, span: tuple[float, float], length: int) -> list[tuple[float, float]]:
+        """The range of each term, if each device has this many values within `span`."""
+        if self.name == "histogram":
+            return [(0, length)]
+        # Each term is monotonic on either side of the centre.
+        ends = np.tile(np.clip([*span, self.centre], *span), (len(self.weights) or 1, 1))
+        return [(float(term.min()), float(term.max())) for term in self.terms(ends)]
 
     def terms(self, data: Array) -> list[Array]:
         """What the devices send for the air to add, each term of shape (device, value)."""
@@ -101,6 +118,8 @@ class Function(Message):
 
     def error(self, sums: Array, errors: FloatArray, weights: FloatArray) -> FloatArray:
         """The result's RMS error, if the sums have Gaussian errors of these sizes."""
+        if self.name == "majority-vote":
+            return self._vote_error(sums, errors, weights)
         nodes, shares = np.polynomial.hermite_e.hermegauss(9)  # type: ignore[no-untyped-call, unused-ignore]
         result, variance = self.result(sums, weights), np.zeros(sums.shape[1])
         for term in np.eye(len(sums)):
@@ -108,6 +127,23 @@ class Function(Message):
                 moved = self.result(sums + node * term[:, None] * errors, weights)
                 variance += share * power_of(moved - result)
         return np.sqrt(variance)
+
+    def _vote_error(self, sums: Array, errors: FloatArray, weights: FloatArray) -> FloatArray:
+        """A true count is a whole number, so each one nearby is weighed by how well it fits.
+
+        A fade drops a whole vote, so the error has heavier tails than a Gaussian's. Here they are
+        those of Student's t with three degrees of freedom.
+        """
+        step = 1 if self.abstains else 2
+        nearest = weights + step * np.rint((sums - weights) / step)
+        stride = step * np.maximum(np.rint(errors / step), 1)
+        result, variance, total = self.result(sums, weights), 0.0, 0.0
+        for away in range(-6, 7):
+            count = nearest + away * stride
+            share = (1 + ((sums - count) / np.maximum(errors, 1e-9)) ** 2)[0] ** -2
+            variance += share * (self.result(count, weights) - result) ** 2
+            total += share
+        return np.asarray(np.sqrt(variance / total))
 
 
 def _checked_weights(weights: Any, devices: int) -> tuple[float, ...]:

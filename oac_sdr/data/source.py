@@ -1,18 +1,21 @@
 """Data as blocks, one per round, in the form that the theory assumes.
 
 Each device subtracts its own mean over the block, and all divide by one common scale. The means and
-the scale travel on the control plane. Real values travel in pairs, as I and Q.
+the scale travel on the control plane, unless a range that was agreed ahead of time fixes both.
+Real values travel in pairs, as I and Q.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from oac_sdr.arrays import Array, ComplexArray, FloatArray, complex_normal, power_of
+from oac_sdr.arrays import Array, ComplexArray, FloatArray, IntArray, complex_normal, power_of
 from oac_sdr.seeds import stream
 from oac_sdr.wire import Message
+
+Span: TypeAlias = tuple[float, float]
 
 
 class Shape(Message):
@@ -41,6 +44,11 @@ class Shape(Message):
     def span(self, block: int) -> slice:
         block //= self.terms
         return slice(block * self.per_block, min((block + 1) * self.per_block, self.length))
+
+    def real_values(self, blocks: IntArray) -> int:
+        """How many real numbers these blocks hold."""
+        counts = np.minimum(self.length - blocks // self.terms * self.per_block, self.per_block)
+        return int(counts.sum()) * (2 if self.is_complex else 1)
 
     def restore(self, block: int, symbols: ComplexArray, scale: float, offset: complex) -> Array:
         """A block's symbols, back in the data's own units."""
@@ -73,6 +81,11 @@ class Block:
         return -(-int(span.stop - span.start) * self.shape.width // self.shape.per_block)
 
 
+def placement(span: Span) -> tuple[complex, float]:
+    """The offset and the scale that bring any I and Q within this range to a power of at most 1."""
+    return (1 + 1j) * (span[0] + span[1]) / 2, float((span[1] - span[0]) / 2**0.5)
+
+
 class Source(Protocol):
     shape: Shape
 
@@ -95,10 +108,13 @@ class GaussianSource:
 
 
 class ArraySource:
-    """A user's data, real or complex: one or more terms of shape (device, value)."""
+    """A user's data, real or complex: one or more terms of shape (device, value).
 
-    def __init__(self, terms: Sequence[Array], width: int) -> None:
-        self._terms, data = terms, terms[0]
+    With `spans`, each term's offset and scale come from its range, and not from its values.
+    """
+
+    def __init__(self, terms: Sequence[Array], width: int, spans: Sequence[Span] = ()) -> None:
+        self._terms, self._spans, data = terms, spans, terms[0]
         self.shape = Shape(
             length=data.shape[1],
             width=width,
@@ -127,11 +143,16 @@ class ArraySource:
         data = np.array(data, complex if self.shape.is_complex else float, order="C")
         # Taken from the first value, the mean of a constant is that constant exactly.
         means = data[:, 0] + (data - data[:, :1]).mean(axis=1)
+        if self._spans:
+            offset, scale = placement(self._spans[self.shape.term(index)])
+            means[:] = offset if self.shape.is_complex else offset.real
         data -= means[:, None]
         if not self.shape.is_complex:
             data, means = (
                 np.pad(data, [(0, 0), (0, data.shape[1] % 2)]).view(complex),
                 means * (1 + 1j),
             )
+        if self._spans:
+            return data, means, np.full(len(data), scale)
         peak = float(np.abs(data).max()) or 1.0  # keeps the squares of tiny data from underflow
         return data, means, peak * np.sqrt(power_of(data / peak).mean(axis=1))

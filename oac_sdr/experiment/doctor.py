@@ -6,18 +6,24 @@ import subprocess
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import zmq
 
 from oac_sdr.arrays import decibels
 from oac_sdr.config.settings import Settings
+from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
+from oac_sdr.data.source import GaussianSource
 from oac_sdr.errors import RunError
 from oac_sdr.fleets.launch import launch
 from oac_sdr.radio.require import require_gnuradio
+from oac_sdr.results.caveats import of_call
+from oac_sdr.results.summary import Spending
 from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.virtual_usrp import build
 
 _LOW_SNR_DB = 10
+_ROUNDS = 20
 
 
 class Finding(NamedTuple):
@@ -57,7 +63,7 @@ def find_radios() -> Finding:
 
 
 def check_testbed(settings: Settings) -> Iterator[Finding]:
-    """Open the radios and bring the links up, as a run would. This transmits pilots."""
+    """Open the radios, bring the links up, and sum a few rounds, as a run would. This transmits."""
     testbed, stage = settings.testbed, "radios, locks and time"
     try:
         with launch(settings, Catalog()) as fleet:
@@ -65,7 +71,9 @@ def check_testbed(settings: Settings) -> Iterator[Finding]:
                 model = testbed.radio_of(node).model or "simulated"
                 yield Finding("ok", testbed.node(node).name, f"{model}: tuned, locked, on time")
             stage = "links and turnaround"
-            link = Controller(settings, fleet, Catalog()).describe_link()
+            controller = Controller(settings, fleet, Catalog())
+            link, stage = controller.describe_link(), "sums"
+            sums = _check_sums(controller)
     except RunError as error:
         yield from (Finding("FAIL", stage, line) for line in str(error).splitlines())
         return
@@ -83,6 +91,26 @@ def check_testbed(settings: Settings) -> Iterator[Finding]:
             yield Finding("ok", f"{device.name} link", detail)
     slowest_ms = max(*link["turnaround_ms"], link["access_point_turnaround_ms"])
     yield Finding("ok", "turnaround", f"{slowest_ms:.2f} ms, in a gap of {link['gap_ms']:.2f} ms")
+    yield sums
+
+
+def _check_sums(controller: Controller) -> Finding:
+    """Only a sum shows what the hardware does to one. The interval is of no interest here."""
+    settings = controller.settings
+    source = GaussianSource(settings.devices, settings.layout.values_per_round, _ROUNDS, 0)
+    good = [
+        each.record for each in controller.aggregate(Backlog(source, 0)) if not each.record.fault
+    ]
+    if len(good) < _ROUNDS / 2:
+        return Finding(
+            "FAIL", "sums", f"only {len(good)} of {_ROUNDS} rounds succeeded; oac run says why"
+        )
+    if warnings := of_call(good, Spending(settings.devices).add(good), settings, source.shape, ()):
+        return Finding("FAIL", "sums", " ".join(warnings))
+    mse, theory = np.mean(np.array([(each.mse, each.mse_theory) for each in good], float), axis=0)
+    return Finding(
+        "ok", "sums", f"MSE {mse:.3g} in {len(good)} rounds, where theory has {theory:.3g}"
+    )
 
 
 def _attempt(subject: str, check: Callable[[], str]) -> Finding:

@@ -13,9 +13,10 @@ from oac_sdr.config.experiment import DEFAULT_ROUNDS
 from oac_sdr.config.load import Override, load_settings
 from oac_sdr.config.settings import Settings
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
+from oac_sdr.data.cutting import agreed_range, cut_data
 from oac_sdr.data.files import read_data
 from oac_sdr.data.functions import Function
-from oac_sdr.data.source import ArraySource, GaussianSource, Source
+from oac_sdr.data.source import GaussianSource, Source
 from oac_sdr.data.table import Table
 from oac_sdr.errors import InputError
 from oac_sdr.schemes.catalog import Catalog
@@ -71,15 +72,15 @@ def prepare(
     if table is None and (experiment.function not in ("sum", "mean") or experiment.weights):
         raise InputError("any function but sum and mean, and weights, need a file; give --data")
     if experiment.data_on_nodes:
+        if experiment.side_information == "none":
+            agreed_range(experiment.range)
         return Job(settings, None, catalog, None, Function(name=experiment.function))
     if table is None:
         rounds = experiment.rounds or DEFAULT_ROUNDS
         gaussian = GaussianSource(settings.devices, width, rounds, experiment.seed)
         return Job(settings, gaussian, catalog, None, Function(name=experiment.function))
-    function = Function.for_data(
-        experiment.function, table.values, experiment.weights, experiment.bins, experiment.range
-    )
-    source = ArraySource(function.terms(table.values), width)
+    options = experiment.weights, experiment.bins, experiment.range
+    function, source = cut_data(experiment.function, table.values, settings, *options)
     if experiment.rounds not in (None, source.shape.blocks):
         log.warning("the data file sets the number of rounds: %d", source.shape.blocks)
     return Job(settings, source, catalog, table, function)

@@ -1,13 +1,14 @@
 """Data that stay in files on the devices' own hosts.
 
-Only each block's mean and spread leave a host. The controller then knows no true sum, so a run has
-no MSE but the one measured on the probe symbols.
+At most each block's mean and spread leave a host. The controller then knows no true sum, so a run
+has no MSE but the one measured on the probe symbols.
 """
 
 import numpy as np
 
 from oac_sdr.config.settings import Settings
-from oac_sdr.data.source import Block, Shape
+from oac_sdr.data.cutting import agreed_range
+from oac_sdr.data.source import Block, Shape, placement
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.fleets.remote import RemoteFleet
 from oac_sdr.network import messages
@@ -31,11 +32,18 @@ class RemoteSource:
         self.shape = Shape(length=kind[0], width=width, is_complex=kind[1], from_user=True)
         self._offsets = np.zeros((self.shape.blocks, len(devices)), complex)
         self._spreads = np.zeros(self._offsets.shape)
+        if settings.experiment.side_information == "none":
+            self._offsets[:], self._spreads[:] = placement(agreed_range(settings.experiment.range))
+        else:
+            self._ask(fleet, list(held))
+
+    def _ask(self, fleet: RemoteFleet, names: list[str]) -> None:
+        devices = range(len(names))
         for first in range(0, self.shape.blocks, _BLOCKS_AT_ONCE):
             blocks = range(first, self.shape.blocks)[:_BLOCKS_AT_ONCE]
             order = messages.Describe(first=first, count=len(blocks))
             answers = fleet.ask(dict.fromkeys(devices, order), "describe the data")
-            for device, name in enumerate(held):
+            for device, name in enumerate(names):
                 answer = answers.get(device)
                 if not isinstance(answer, messages.Description) or len(answer.blocks) != len(
                     blocks

@@ -17,8 +17,8 @@ from oac_sdr.config.experiment import FunctionName
 from oac_sdr.config.load import overrides_from
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
+from oac_sdr.data.cutting import cut_data
 from oac_sdr.data.files import check_values
-from oac_sdr.data.functions import Function
 from oac_sdr.data.source import ArraySource
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.experiment.job import prepare
@@ -28,7 +28,9 @@ from oac_sdr.fleets.launch import launch
 from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.keys import Address
 from oac_sdr.results.assembly import Assembly
-from oac_sdr.results.record import Scored
+from oac_sdr.results.caveats import announce, of_call
+from oac_sdr.results.record import Event, Scored
+from oac_sdr.results.summary import Spending
 from oac_sdr.schemes.catalog import name_of
 
 _ONLY_IN_RUNS = (
@@ -39,7 +41,6 @@ _ONLY_IN_RUNS = (
     "function",
     "weights",
     "bins",
-    "range",
 )
 
 
@@ -49,16 +50,19 @@ class Estimate:
 
     Attributes:
         value: In the shape of one device's array, or a histogram's counts.
-        error: The predicted RMS error of each entry of `value`.
+        error: The RMS error of each entry of `value`, as theory predicts it, or as the rounds'
+            known symbols show it if that is more.
         devices: The devices that took part in every round. If that is not all, `value` is the
             function over those that were there.
         edges: Of a histogram's bins; otherwise None.
+        warnings: What is wrong with this result. Each is also issued as an `OacWarning`.
     """
 
     value: Array
     error: FloatArray
     devices: tuple[int, ...]
     edges: FloatArray | None = None
+    warnings: tuple[str, ...] = ()
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.value, dtype)
@@ -107,6 +111,9 @@ class Session:
             hooks = Hooks(self._commands if address else None)
             fleet = stack.enter_context(launch(job.settings, job.catalog, address, hooks))
             self._controller = Controller(job.settings, fleet, job.catalog)
+            self._spending = Spending(job.settings.devices)
+            self._events: list[Event] = []
+            self._controller.on_event = self._events.append
             self._closer = weakref.finalize(self, stack.pop_all().close)
 
     @property
@@ -163,25 +170,30 @@ class Session:
         data = self._stack(arrays)
         flat = data.reshape(len(data), -1)
         check_values(flat, "arrays")
-        function = Function.for_data(name, flat, **options)
-        source = ArraySource(
-            function.terms(flat), self._controller.settings.layout.values_per_round
-        )
+        settings = self._controller.settings
+        function, source = cut_data(name, flat, settings, **options)
         rounds = self._aggregate(source)
-        good = [each.record for each in rounds if not each.record.fault]
-        if missing := source.shape.blocks - len(good):
+        assembly = Assembly(source.shape, function, rounds)
+        if missing := source.shape.blocks - len(assembly.chosen):
             fault = Counter(filter(None, (each.record.fault for each in rounds))).most_common(1)
             cause = f"{fault[0][0]}: {fault[0][0].meaning}" if fault else "the operator stopped it"
             raise RunError(f"{missing} of {source.shape.blocks} blocks failed ({cause})")
-        assembly, shape = (
-            Assembly(source.shape, function, rounds),
-            -1 if function.edges else data.shape[1:],
+        used, shape = list(assembly.chosen.values()), -1 if function.edges else data.shape[1:]
+        warnings = of_call(
+            used,
+            self._spending.add(each.record for each in rounds),
+            settings,
+            source.shape,
+            self._events,
         )
+        self._events.clear()
+        announce(warnings, stacklevel=3)
         return Estimate(
             assembly.result().reshape(shape),
             assembly.predicted_error().reshape(shape),
-            tuple(sorted(frozenset.intersection(*(frozenset(each.devices) for each in good)))),
+            tuple(sorted(frozenset.intersection(*(frozenset(each.devices) for each in used)))),
             np.array(function.edges) if function.edges else None,
+            tuple(warnings),
         )
 
     def _stack(self, arrays: ArrayLike) -> Array:

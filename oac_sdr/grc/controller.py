@@ -128,6 +128,7 @@ class ControllerSource(gr.sync_block):
                         log.warning("%s", error)
                 case "beta", beta:
                     controller.calibrations.betas[:] = beta
+                    controller.calibrations.expected_betas[:] = beta
                     if isinstance(air, AirServer):
                         air.set_beta(beta)
                 case _:

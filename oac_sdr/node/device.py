@@ -9,6 +9,7 @@ from oac_sdr.node.program import Burst, Steps
 from oac_sdr.node.setup import Setup, Terms
 from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import sequences
+from oac_sdr.phy.account import PowerAccount
 from oac_sdr.phy.estimation import Estimate
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
@@ -24,6 +25,7 @@ class Device:
         self.timebase = Timebase(setup, self.ofdm)
         self.downlink = Downlink(setup, self.ofdm, self.timebase)
         self.calibrator = Calibrator(setup, self.timebase, self.ofdm.freq)
+        self.account = PowerAccount()
 
     def pilot(self, frame: int) -> ComplexArray:
         """A frame's pilot, at the nominal level."""

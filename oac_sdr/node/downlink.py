@@ -11,7 +11,7 @@ from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import sequences
 from oac_sdr.phy.estimation import Estimate, Smoother, estimate_channel, mean_delay
 from oac_sdr.phy.ofdm import Ofdm
-from oac_sdr.phy.survey import Survey, survey_of
+from oac_sdr.phy.survey import RunningSurvey, Survey, survey_of
 from oac_sdr.phy.sync import find_burst
 
 #: A run of unheard pilots that fading explains less often than this is a fault.
@@ -31,6 +31,7 @@ class Downlink:
         self.snr = 0.0
         self.stopwatch = Stopwatch()
         self.survey: Survey | None = None
+        self._running = RunningSurvey(setup.survey_frames)
         self._heard: list[Estimate] = []
         self._smoothers: dict[float, Smoother] = {}
         self._plausibility, self._misses = 1.0, 0
@@ -90,6 +91,17 @@ class Downlink:
         heard, self._heard, self._smoothers = self._heard, [], {}
         self.survey = survey_of(heard, self._ofdm.freq, self._layout.frame.cyclic_prefix / 2)
         self.locked &= self.survey is not None
+        self._running = RunningSurvey(self._setup.survey_frames)
+
+    def follow(self, response: ComplexArray) -> None:
+        """Keep the survey running on a round's smoothed estimate."""
+        self._running.add(response)
+
+    def revise_survey(self) -> Survey | None:
+        """The new survey, if the room has changed since the last."""
+        revised = self.survey and self._running.revise(self.survey)
+        self.survey = revised or self.survey
+        return revised
 
     def hear(self, frame: int, amplitude: float, at_tail: bool = False) -> Steps[Estimate]:
         """The raw channel estimate from a frame's pilot, which was sent at this amplitude."""
@@ -131,12 +143,15 @@ class Downlink:
         """Tell a deep fade from a pilot that is missing or wrong.
 
         A fade is part of the scheme and of its MSE. To drop such rounds would flatter the result.
+        On a shared clock the timing cannot be lost, so silence is a fade however long it lasts.
         """
         if (survey := self.survey) is None:
             return
         usual_noise = survey.noise_power * (self.nominal / amplitude) ** 2
         depth = estimate.detection_gain / survey.gain
-        self._plausibility *= special.gammainc(survey.diversity, 2 * survey.diversity * depth)
+        if self._layout.tracked:
+            chance = special.gammainc(survey.diversity, 2 * survey.diversity * depth)
+            self._plausibility *= chance**survey.renewal
         if estimate.noise_power > 2 * usual_noise or self._plausibility < _IMPLAUSIBLE:
             self._misses += 1
             self.locked = self._misses < _MISSES_TO_UNLOCK

@@ -49,7 +49,7 @@ class Report(Message):
         noise_power: The noise floor per subcarrier, in full-scale units.
         uplink_gain: A device's mean uplink power gain, which a calibration gives it.
         snr: The mean SNR of a device's last few dozen pilots.
-        gain_counts: After a survey, the histogram of a device's gains.
+        gain_counts: The histogram of a device's gains, when its survey is new or revised.
         beta: After a survey on independent clocks, the β that a device's tracking leaves.
         array_calibrated: Whether the access point could calibrate all its antennas.
         turnaround_ticks: How long after a window's end the host had dealt with it, 3 times in 4.

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from oac_sdr.config.clock import Clock
 from oac_sdr.config.layout import Layout
@@ -24,6 +24,11 @@ class Setup(Message):
     frame: Frame
     clock: Clock
     calibrates: bool
+    survey_frames: PositiveInt = 64
+    #: Whether a device may say how strong its data were.
+    discloses: bool = True
+    #: If it may not, the range of the data on its host.
+    range: tuple[float, float] | None = None
     record: bool = False
     emulated_beta: NonNegativeFloat = 0
     emulation_seed: NonNegativeInt = 0
@@ -42,6 +47,8 @@ class Levels(Message):
     channel_scale: PositiveFloat
     pilot_amplitude: PositiveFloat
     peak_power: PositiveFloat | None = None
+    #: The P that a device's account holds it to; None if it keeps no account.
+    power: PositiveFloat | None = None
 
 
 class Terms(Message):

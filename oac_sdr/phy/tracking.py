@@ -41,10 +41,7 @@ class ClockTracker:
     """The phase θ of this device's carrier over the access point's, and its rate, per tick."""
 
     def __init__(self, clock: Clock, radio: Radio, layout: Layout) -> None:
-        # Both ends of the link have such a clock.
-        both = 2 * radio.rad_per_tick**2
-        self._white = both * clock.q1 * radio.sample_rate_hz + clock.beta / 4 / layout.round_ticks
-        self._walk = both * clock.q2 / radio.sample_rate_hz
+        self._white, self._walk = _noise_per_tick(clock, radio, layout)
         self._layout = layout
         self._changes = {False: _Change(), True: _Change()}
         self.start(0, 0.0, 0.0)
@@ -131,3 +128,23 @@ class ClockTracker:
         change = mean_power(before.response) + mean_power(now.response) - 2 * abs(match) - noise
         usual, evident = self._changes[at_tail].note(change), change - 3 * noise / size**0.5
         return -float(np.angle(match)), (noise / (2 * size) + max(usual, evident)) / abs(match)
+
+
+def expected_beta(clock: Clock, radio: Radio, layout: Layout, pilot_snr: float) -> float:
+    """The β that tracking should leave by the data sheet, if the channel holds for each frame.
+
+    A frame's turn is then measured, to the pilots' noise. What the clocks do between one frame's
+    last pilot and the next one's first can only be predicted.
+    """
+    white, walk = _noise_per_tick(clock, radio, layout)
+    unseen = layout.pilot_tick(1) - layout.pilot_tick(0, at_tail=True)
+    rate_variance = white / layout.round_ticks + walk * layout.round_ticks / 3
+    measured = 1 / (pilot_snr * layout.frame.pilot_symbols * layout.frame.subcarriers)
+    return 4 * (white * unseen + rate_variance * unseen**2 + measured)
+
+
+def _noise_per_tick(clock: Clock, radio: Radio, layout: Layout) -> tuple[float, float]:
+    """The variance that a tick adds to θ and to its rate, from the clocks at both ends."""
+    both = 2 * radio.rad_per_tick**2
+    white = both * clock.q1 * radio.sample_rate_hz + clock.beta / 4 / layout.round_ticks
+    return white, both * clock.q2 / radio.sample_rate_hz

@@ -7,11 +7,15 @@ import numpy as np
 from oac_sdr.arrays import Array, FloatArray
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import Shape
-from oac_sdr.results.record import Scored
+from oac_sdr.results.record import Round, Scored
 
 
 class Assembly:
-    """Values that no good round carried are NaN. With `truth`, the true sums are taken instead."""
+    """Values that no good round carried are NaN. With `truth`, the true sums are taken instead.
+
+    Of a block that was sent more than once, the round with the most devices and then the best
+    probes counts. `chosen` are those rounds.
+    """
 
     def __init__(
         self, shape: Shape, function: Function, rounds: Iterable[Scored], truth: bool = False
@@ -20,19 +24,24 @@ class Assembly:
         size = shape.terms, shape.length
         self._sums = np.full(size, np.nan, complex if shape.is_complex else float)
         self._errors, self._weights = np.full(size, np.nan), np.full(size, np.nan)
+        self.chosen: dict[int, Round] = {}
         for scored in rounds:
-            if (each := scored.record).fault is None:
+            each = scored.record
+            if not each.fault and _merit(each) >= _merit(self.chosen.get(each.block, each)):
+                self.chosen[each.block] = each
                 at = shape.term(each.block), shape.span(each.block)
-                self._sums[at] = scored.restored(shape, truth)
-                # A real value has one of the two parts of a symbol's error.
-                mse = (each.mse_theory or 0) / (1 if shape.is_complex else 2)
-                self._errors[at], self._weights[at] = (
-                    each.scale * mse**0.5,
-                    function.weight_of(each.devices),
+                self._sums[at], self._errors[at] = (
+                    scored.restored(shape, truth),
+                    scored.errors(shape),
                 )
+                self._weights[at] = function.weight_of(each.devices)
 
     def result(self) -> Array:
         return self._function.result(self._sums, self._weights)
 
     def predicted_error(self) -> FloatArray:
         return self._function.error(self._sums, self._errors, self._weights)
+
+
+def _merit(record: Round) -> tuple[int, float]:
+    return len(record.devices), -(record.probe_mse or 0)

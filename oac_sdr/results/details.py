@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from oac_sdr.arrays import Array
+from oac_sdr.results.interval import interval
 from oac_sdr.results.plots import literal, log_y, new_axes
 from oac_sdr.results.run import Run
-from oac_sdr.results.summary import interval
 
 _MOST_NAMED = 8
 _MOST_POINTS = 2000

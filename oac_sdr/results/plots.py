@@ -62,6 +62,16 @@ def mse_by_round(run: Run) -> Axes:
     mse, label = (table["mse"], "measured") if known else (table["probe_mse"], "on probe symbols")
     axes.plot(table["round"], mse, ".", markersize=size, label=label)
     axes.plot(table["round"], table["mse_theory"], linewidth=1.4, label="theory")
+    if (suspect := table["suspect"]).any():
+        axes.plot(
+            table["round"][suspect],
+            mse[suspect],
+            "ko",
+            mfc="none",
+            ms=size + 2,
+            mew=0.6,
+            label="suspect",
+        )
     edge = axes.get_xaxis_transform()
     fresh = table["round"][(table["age"] == 1) & (table["calibration"] > 0)]
     if len(fresh):
@@ -82,5 +92,5 @@ def mse_by_round(run: Run) -> Axes:
         )
     if (table["mse"] > 0).any() or (table["mse_theory"] > 0).any():
         log_y(axes)
-    legend_above(axes)
+    legend_above(axes, 5)
     return axes

@@ -3,22 +3,32 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from oac_sdr.arrays import Array, ComplexArray
+import numpy as np
+
+from oac_sdr.arrays import Array, ComplexArray, FloatArray
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import Shape
 from oac_sdr.faults import Fault
 from oac_sdr.wire import Message
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 
 MANIFEST = "run.json"
 ROUNDS = "rounds.jsonl"
 SUMS = "sums.bin"
+ERRORS = "errors.bin"
 TESTBED = "testbed.yaml"
 EXPERIMENT = "experiment.yaml"
 EVENTS = "events.jsonl"
-FILES = (ROUNDS, SUMS, EVENTS, TESTBED, EXPERIMENT, MANIFEST)
+FILES = (ROUNDS, SUMS, ERRORS, EVENTS, TESTBED, EXPERIMENT, MANIFEST)
 RECORDINGS = "iq"
+
+#: A round is suspect if its probes show this many times their predicted error.
+SUSPECT_RATIO = 5.0
+
+
+def is_suspect(probe_mse: float, probe_theory: float) -> bool:
+    return probe_mse > SUSPECT_RATIO * probe_theory
 
 
 class Manifest(Message):
@@ -64,6 +74,27 @@ class Round(Message):
     phase: tuple[float, ...] = ()
     truncated: tuple[float, ...] = ()
     limited: int = 0
+    suspect: bool = False
+    probe_theory: float | None = None
+    air_energy: float | None = None
+    power_limit: tuple[float, ...] = ()
+    energy: float | None = None
+    frames: int | None = None
+
+
+def migrated(each: Round, manifest: Manifest) -> Round:
+    """A round of format 1, with what follows from its other keys. Its energy was not stored."""
+    if each.frames is not None or each.fault:
+        return each
+    limits = manifest.link.get("power")
+    keys: dict[str, Any] = {"power_limit": tuple(limits[k] for k in each.devices) if limits else ()}
+    if not manifest.data.from_user and each.gain == 1 and each.mse_theory:
+        keys |= {
+            "probe_theory": each.mse_theory,
+            "suspect": is_suspect(each.probe_mse or 0, each.mse_theory),
+            "air_energy": each.sum_energy,
+        }
+    return each.model_copy(update=keys)
 
 
 class Event(Message):
@@ -76,13 +107,32 @@ class Event(Message):
 
 @dataclass(frozen=True)
 class Scored:
-    """A round with its estimated and its true sum, both before the data's scale and offset."""
+    """A round with its estimated and its true sum, both before the data's scale and offset.
+
+    For a user's data, `variances` are those of the errors in I and in Q, as I + j·Q.
+    """
 
     record: Round
     estimate: ComplexArray
     truth: ComplexArray
+    variances: ComplexArray | None = None
 
     def restored(self, shape: Shape, truth: bool = False) -> Array:
         """The estimate, or the truth, in the data's own units."""
         each, symbols = self.record, self.truth if truth else self.estimate
         return shape.restore(each.block, symbols, each.scale, complex(*each.offset))
+
+    def errors(self, shape: Shape) -> FloatArray:
+        """The RMS error of each restored value: no less than theory says, or the probes show."""
+        each, variances = self.record, self.variances
+        if variances is None:
+            theory = each.mse_theory or 0
+            excess = 1.0  # a round of format 1 keeps the error that it was stored with
+            if each.frames and each.probe_theory:
+                excess = (each.probe_mse or 0) / each.probe_theory
+            variances = np.full(shape.width, (1 + 1j) * theory * max(excess, 1) / 2)
+        parts = variances.astype(complex).view(float).clip(0)
+        if shape.is_complex:
+            parts = parts[::2] + parts[1::2]
+        span = shape.span(each.block)
+        return np.asarray(each.scale * np.sqrt(parts[: span.stop - span.start]))

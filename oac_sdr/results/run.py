@@ -1,8 +1,9 @@
 """Opening a run folder."""
 
+import io
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from oac_sdr.arrays import Array
+from oac_sdr.arrays import Array, power_of
 from oac_sdr.config.document import read_document
 from oac_sdr.config.experiment import Experiment
 from oac_sdr.config.explain import validate
@@ -20,8 +21,9 @@ from oac_sdr.config.testbed import Testbed
 from oac_sdr.errors import InputError
 from oac_sdr.results import record
 from oac_sdr.results.assembly import Assembly
-from oac_sdr.results.record import Event, Manifest, Round, Scored
-from oac_sdr.results.summary import Summary, summarize, tabulate
+from oac_sdr.results.caveats import announce, with_warnings
+from oac_sdr.results.record import Event, Manifest, Round, Scored, migrated
+from oac_sdr.results.summary import Spending, Summary, summarize, tabulate
 
 M = TypeVar("M", Round, Event)
 
@@ -47,11 +49,19 @@ class Run:
 
     @cached_property
     def summary(self) -> Summary:
-        return summarize(self.table, self.settings.devices)
+        """The headline figures. Its `warnings` are also issued as `OacWarning`."""
+        summary = summarize(self.table, self.spending, self.settings, self.manifest.data)
+        summary = with_warnings(summary, self.table, self.spending, self.settings, self.events())
+        announce(summary.warnings, stacklevel=3)
+        return replace(summary, function_error=self._function_error(summary))
+
+    @cached_property
+    def spending(self) -> Spending:
+        return Spending(self.settings.devices).add(self.rounds())
 
     def rounds(self) -> Iterator[Round]:
         """Every finished round. A last line that was cut short is not one."""
-        return self._lines(record.ROUNDS, Round)
+        return (migrated(each, self.manifest) for each in self._lines(record.ROUNDS, Round))
 
     def events(self) -> Iterator[Event]:
         """The operator's commands, and the devices that were lost or came back."""
@@ -60,18 +70,22 @@ class Run:
     def scored(self) -> Iterator[Scored]:
         """Every finished round with its sums."""
         size = 2 * 8 * self.manifest.data.width
-        with self._open(record.SUMS) as sums:
+        with self._open(record.SUMS) as sums, self._errors() as errors:
             for each in self.rounds():
                 if len(raw := sums.read(size)) < size:
                     raise self._damaged(record.SUMS)
-                yield Scored(each, *np.frombuffer(raw, "<c8").reshape(2, -1))
+                estimate, truth = np.frombuffer(raw, "<c8").reshape(2, -1)
+                variances = np.frombuffer(errors.read(size // 2).ljust(size // 2, b"\xff"), "<c8")
+                yield Scored(
+                    each, estimate, truth, None if np.isnan(variances).any() else variances
+                )
 
     def estimate(self) -> Array:
         """The function's result in the data's own units; NaN where no good round carried it."""
         return self._assemble().result()
 
     def predicted_error(self) -> Array:
-        """The RMS error that theory gives each entry of the estimate."""
+        """The RMS error of each entry of the estimate: by theory or the probes, the larger."""
         return self._assemble().predicted_error()
 
     def truth(self) -> Array:
@@ -83,6 +97,19 @@ class Run:
         if not shape.from_user:  # a run that stopped early has no use for rounds that it never drew
             shape = shape.model_copy(update={"length": len(self.table) * shape.width})
         return Assembly(shape, self.manifest.function, self.scored(), truth)
+
+    def _function_error(self, summary: Summary) -> float | None:
+        if summary.mse is None:
+            return None
+        if not self.manifest.data.from_user:  # Gaussian data have no end, and are not assembled
+            is_mean = self.manifest.function.name == "mean"
+            return float(summary.mse**0.5) / (self.settings.devices if is_mean else 1)
+        squares = power_of(self.estimate() - self.truth())
+        return float(np.nanmean(squares) ** 0.5) if np.isfinite(squares).any() else None
+
+    def _errors(self) -> Any:
+        """Only a user's data have the file. Where it has nothing, a round's values count alike."""
+        return self._open(record.ERRORS) if (self.folder / record.ERRORS).exists() else io.BytesIO()
 
     def _lines(self, name: str, model: type[M]) -> Iterator[M]:
         with self._open(name) as lines:
@@ -111,9 +138,9 @@ def load_run(folder: str | PathLike[str]) -> Run:
         raise InputError(f"{folder} has no {record.MANIFEST}; give a folder that oac run wrote")
     try:
         keys = json.loads(path.read_bytes())
-        if (found := keys["format"]) != record.RUN_FORMAT:
+        if (found := keys["format"]) not in range(1, record.RUN_FORMAT + 1):
             raise InputError(
-                f"{folder} has run format {found}, and this release reads format "
+                f"{folder} has run format {found}, and this release reads formats up to "
                 f"{record.RUN_FORMAT}; upgrade oac-sdr"
             )
         return Run(folder, Manifest.model_validate(keys))

@@ -1,14 +1,17 @@
-"""A run's headline figures, with an honest confidence interval."""
+"""A run's headline figures, with what they cost."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
-from scipy import special
 
-from oac_sdr.arrays import Array, FloatArray, IntArray, decibels
+from oac_sdr.arrays import Array, FloatArray, decibels
+from oac_sdr.config.settings import Settings
+from oac_sdr.data.source import Shape
+from oac_sdr.results.interval import interval
 from oac_sdr.results.record import Round
 
 _INTEGERS = ("round", "block", "frame", "calibration", "age", "values", "limited")
@@ -22,14 +25,13 @@ _FLOATS = (
     "error_energy",
     "sum_energy",
 )
+_LEDGER = ("probe_theory", "air_energy", "energy", "frames")
 _COLUMNS = np.dtype(
     [(name, np.int64) for name in _INTEGERS]
     + [("fault", object), ("devices", np.int64)]
-    + [(name, float) for name in (*_FLOATS, "power", "truncated")]
+    + [(name, float) for name in (*_FLOATS, "power", "truncated", *_LEDGER)]
+    + [("suspect", bool)]
 )
-
-_MOST_BATCHES = 30
-_FEWEST_CALIBRATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,44 @@ class Summary:
     calibrations: int
     faults: dict[str, int]
     limited_subcarriers: int
+    rounds_suspect: int = 0
+    air_nmse_db: float | None = None
+    max_power_ratio: float | None = None
+    energy_per_value: float | None = None
+    values_per_second: float | None = None
+    function_error: float | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+class Spending:
+    """What each device has spent in the good rounds so far."""
+
+    def __init__(self, devices: int) -> None:
+        self.rounds = np.zeros(devices)
+        self._sums = np.zeros((3, devices))
+
+    def add(self, rounds: Iterable[Round]) -> Self:
+        for each in rounds:
+            if each.power:
+                limit = np.broadcast_to(each.power_limit or np.nan, len(each.power))
+                self._sums[:, each.devices] += np.array([each.power / limit, each.truncated, limit])
+                self.rounds[list(each.devices)] += 1
+        return self
+
+    @property
+    def ratios(self) -> FloatArray:
+        """Each device's mean power over its own P."""
+        return np.asarray(self._sums[0] / np.maximum(self.rounds, 1))
+
+    @property
+    def silent(self) -> FloatArray:
+        """The share of subcarriers on which each stayed silent."""
+        return np.asarray(self._sums[1] / np.maximum(self.rounds, 1))
+
+    @property
+    def power(self) -> float | None:
+        """The mean P."""
+        return _finite(self._sums[2].sum() / self.rounds.sum()) if self.rounds.any() else None
 
 
 def tabulate(rounds: Iterable[Round]) -> Array:
@@ -58,57 +98,51 @@ def tabulate(rounds: Iterable[Round]) -> Array:
         figures += [
             sum(part) / len(part) if part else None for part in (each.power, each.truncated)
         ]
+        figures += [getattr(each, name) for name in _LEDGER]
         return (
             *(getattr(each, name) for name in _INTEGERS),
             each.fault.value if each.fault else "",
             len(each.devices),
             *(math.nan if figure is None else figure for figure in figures),
+            each.suspect,
         )
 
     return np.fromiter(map(row, rounds), _COLUMNS)
 
 
-def summarize(table: Array, devices: int) -> Summary:
+def summarize(table: Array, spending: Spending, settings: Settings, shape: Shape) -> Summary:
+    """A block that was sent twice costs twice, and counts as summed once."""
     good = table[table["fault"] == ""]
 
     def mean(name: str, weights: Array) -> float | None:
         return _finite(np.average(good[name], weights=weights)) if len(good) else None
 
-    error, signal = good["error_energy"].sum(), good["sum_energy"].sum()
+    def nmse_db(signal: str) -> float | None:
+        energy = good[signal].sum()
+        return _finite(decibels(good["error_energy"].sum() / energy)) if energy > 0 else None
+
+    blocks, first = np.unique(good["block"], return_index=True)
+    values, real_values = good["values"][first].sum(), shape.real_values(blocks)
+    seconds = table["frames"].sum() * settings.testbed.frame.round_s
     return Summary(
         mse=mean("mse", good["values"]),
         mse_ci95=interval(good["mse"], good["values"], good["calibration"]),
         mse_theory=mean("mse_theory", good["values"]),
         probe_mse=mean("probe_mse", good["values"]),
-        nmse_db=_finite(decibels(error / signal)) if signal > 0 else None,
+        nmse_db=nmse_db("sum_energy"),
         mean_power=mean("power", good["devices"]),
         rounds_ok=len(good),
         rounds_failed=len(table) - len(good),
-        rounds_partial=int((good["devices"] < devices).sum()),
+        rounds_partial=int((good["devices"] < settings.devices).sum()),
         calibrations=int(table["calibration"].max(initial=0)),
         faults=dict(Counter(fault for fault in table["fault"] if fault).most_common()),
         limited_subcarriers=int(good["limited"].sum()),
+        rounds_suspect=int(good["suspect"].sum()),
+        air_nmse_db=nmse_db("air_energy"),
+        max_power_ratio=_finite(spending.ratios.max()) if len(good) else None,
+        energy_per_value=_finite(table["energy"].sum() / values) if values else None,
+        values_per_second=_finite(real_values / seconds) if values else None,
     )
-
-
-def interval(mse: FloatArray, weights: IntArray, calibration: IntArray) -> float | None:
-    """Half the width of the 95% interval of a weighted mean over rounds, by batch means.
-
-    The subcarriers of a round share one channel, and the rounds after a calibration share one walk
-    of the phases. So a batch is a whole number of calibration periods. With too few of those, it is
-    a stretch of rounds, and the interval holds for these calibrations only.
-    """
-    periods = np.unique(calibration, return_inverse=True)[1]
-    units, most = periods, _MOST_BATCHES
-    if periods.max(initial=0) + 1 < _FEWEST_CALIBRATIONS:
-        units, most = np.arange(len(mse)), _MOST_BATCHES // 3
-    if len(mse) < 2:
-        return None
-    count = min(units.max() + 1, most)
-    batch = units * count // (units.max() + 1)
-    excess = np.bincount(batch, weights * (mse - np.average(mse, weights=weights))) / weights.sum()
-    spread = np.sqrt(excess @ excess * count / (count - 1))
-    return _finite(special.stdtrit(count - 1, 0.975) * spread)
 
 
 def _finite(value: float) -> float | None:

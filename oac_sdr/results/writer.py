@@ -7,7 +7,7 @@ import subprocess
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import yaml
@@ -24,6 +24,9 @@ from oac_sdr.results.record import Event, Manifest, Scored
 from oac_sdr.results.run import Run
 from oac_sdr.wire import pack_samples
 
+#: Four of these are a NaN.
+_UNKNOWN = b"\xff"
+
 
 class RunWriter:
     """A round's sums are appended first and its line last: the line is what makes it count."""
@@ -31,17 +34,19 @@ class RunWriter:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.folder, self.manifest = folder, manifest
         with writing_to(folder):
-            self._lines, self._sums, self._events = (
+            self._lines, self._sums, self._errors, self._events = (
                 (folder / name).open("a+b", 0)
-                for name in (record.ROUNDS, record.SUMS, record.EVENTS)
+                for name in (record.ROUNDS, record.SUMS, record.ERRORS, record.EVENTS)
             )
             if not hold(self._lines):
                 raise _still_running(folder)
             self.rounds = whole_lines(self._lines)
             whole_lines(self._events)
             self._sums.truncate(min(self._sums.seek(0, 2), self.rounds * 16 * manifest.data.width))
+            if manifest.data.from_user:
+                _fit(self._errors, self.rounds, 8 * manifest.data.width)
         self._is_new = False
-        self.update(status="running", cause="")
+        self.update(format=record.RUN_FORMAT, status="running", cause="")
 
     @classmethod
     def create(cls, out: Path | None, settings: Settings, data_sha256: str = "") -> "RunWriter":
@@ -90,6 +95,10 @@ class RunWriter:
     def append(self, scored: Scored) -> None:
         with writing_to(self.folder):
             append(self._sums, pack_samples(np.stack([scored.estimate, scored.truth])))
+            if self.manifest.data.from_user:
+                unknown = _UNKNOWN * 8 * len(scored.estimate)
+                known = scored.variances
+                append(self._errors, unknown if known is None else pack_samples(known))
             append(self._lines, scored.record.model_dump_json().encode() + b"\n")
         self.rounds += 1
 
@@ -123,13 +132,21 @@ class RunWriter:
         return False
 
     def _close(self) -> None:
-        for file in (self._lines, self._sums, self._events):
+        for file in (self._lines, self._sums, self._errors, self._events):
             file.close()
 
 
 def is_running(folder: Path) -> bool:
     """Whether a writer holds the folder. The system lets go for one that was killed."""
     return is_held(folder / record.ROUNDS)
+
+
+def _fit(file: IO[bytes], rounds: int, size: int) -> None:
+    """Give the errors one entry for each round, where they have too many or too few."""
+    whole = min(file.seek(0, 2) // size, rounds)
+    file.truncate(whole * size)
+    for _ in range(whole, rounds):
+        append(file, _UNKNOWN * size)
 
 
 def _still_running(folder: Path) -> InputError:

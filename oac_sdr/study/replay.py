@@ -51,8 +51,10 @@ def replay(run: Run, combiner_name: str | None, out: Path | None) -> Run:
                 )
                 estimate = heard.estimate / np.float32(each.gain)
                 figures = compare(each, run.manifest.data, estimate, scored.truth)
-                figures |= from_probes(heard.probe_mse, heard.phases)
-                scored = Scored(each.model_copy(update=figures), estimate, scored.truth)
+                figures |= from_probes(heard.probe_mse, heard.phases, each.probe_theory)
+                scored = Scored(
+                    each.model_copy(update=figures), estimate, scored.truth, scored.variances
+                )
             writer.append(scored)
     except (OacError, KeyboardInterrupt) as error:
         writer.abandon(str(error) or "interrupted", None)

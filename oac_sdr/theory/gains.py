@@ -85,6 +85,11 @@ def histogram(gains: FloatArray) -> tuple[int, ...]:
     return tuple(np.histogram(inside, _LOG_EDGES)[0].tolist())
 
 
+def mean_log(counts: Sequence[int]) -> float:
+    """E[ln x] of a histogram, which is the lower the deeper its fades are."""
+    return float(np.average(_LOG_EDGES[1:] + _LOG_EDGES[:-1], weights=counts)) / 2
+
+
 def _tail(weights: FloatArray) -> FloatArray:
     """The sum from each edge upwards."""
     return np.pad(np.cumsum(weights[:, ::-1], axis=1)[:, ::-1], [(0, 0), (0, 1)])

@@ -7,7 +7,7 @@ from scipy import special
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.faults import Fault
 from oac_sdr.node.downlink import Downlink
-from oac_sdr.results.summary import interval
+from oac_sdr.results.interval import interval
 from tests.support import Direct, job_for, oac
 
 

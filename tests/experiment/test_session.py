@@ -95,12 +95,15 @@ def test_a_session_keeps_its_calibration_and_leaves_no_process():
     before = set(psutil.Process().children(recursive=True))
     session = oac_sdr.Session("paper", devices=2, beta=0.2, recalibrate="never")
     children = set(psutil.Process().children(recursive=True)) - before
-    errors = [session.sum(NORMAL[:2, 0]).error[0] for _ in range(3)]
-    assert errors == sorted(errors) and session._controller.calibrations.count == 1
+    for _ in range(3):
+        session.sum(NORMAL[:2, 0])
+    calibrations = session._controller.calibrations
+    assert (calibrations.count, calibrations.age) == (1, 3)
     with pytest.raises(oac_sdr.RunError, match="out_of_phase"):
         session.sum(np.tile(NORMAL[:2], 3))
     session.recalibrate()
-    assert session.sum(NORMAL[:2, 0]).error[0] == pytest.approx(errors[0], rel=1e-12)
+    session.sum(NORMAL[:2, 0])
+    assert (calibrations.count, calibrations.age) == (2, 1)
     del session
     assert len(children) == 4 and not any(map(alive, children))
 

@@ -36,7 +36,7 @@ def test_a_torn_line_is_ignored_and_a_newer_format_is_named(stored):
     with (stored / "rounds.jsonl").open("a") as file:
         file.write('{"round": 4, "blo')
     assert load_run(stored).summary.rounds_ok == 4
-    (stored / "run.json").write_text('{"format": 2}')
+    (stored / "run.json").write_text('{"format": 99}')
     with pytest.raises(InputError, match="upgrade"):
         load_run(stored)
 

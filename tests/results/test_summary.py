@@ -1,6 +1,6 @@
 import numpy as np
 
-from oac_sdr.results.summary import interval
+from oac_sdr.results.interval import interval
 
 
 def test_the_interval_covers_the_mean_when_rounds_are_correlated():

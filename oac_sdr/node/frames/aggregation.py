@@ -1,11 +1,11 @@
 """A round: all devices precode their values and send them at once, and the air adds them."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
-from oac_sdr.arrays import mean_power
+from oac_sdr.arrays import ComplexArray, mean_power, power_of
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.faults import Fault
 from oac_sdr.node.access_point import AccessPoint
@@ -22,11 +22,13 @@ class Part(Message):
     Attributes:
         parameters: Its row of the precoder's design.
         values: Its data.
+        count: How many of those are data, and not padding.
         own_block: Or the block to take from the file on its host, and the common scale.
     """
 
     parameters: tuple[float, ...] = ()
     values: bytes = b""
+    count: NonNegativeInt = 0
     own_block: tuple[NonNegativeInt, NonNegativeFloat] | None = None
 
 
@@ -34,7 +36,8 @@ class Sent(Outcome):
     """A device's account of a round.
 
     Attributes:
-        power: The mean |b·x|² in its transmitted samples.
+        power: The mean |b·x|² in its transmitted samples, without the padding.
+        energy: The sum of the same.
         truncated: The share of subcarriers on which it stayed silent.
         limited: How many subcarriers it silenced so as not to clip.
         calibrated_frame: When it made the calibration that it used.
@@ -42,6 +45,7 @@ class Sent(Outcome):
 
     kind: Literal["sent"] = "sent"
     power: NonNegativeFloat
+    energy: NonNegativeFloat
     truncated: float = Field(ge=0, le=1)
     limited: NonNegativeInt
     calibrated_frame: NonNegativeInt | None
@@ -64,6 +68,10 @@ class Heard(Outcome):
     phases: tuple[float, ...] = ()
     amplitudes: tuple[float, ...] = ()
 
+    @property
+    def gains(self) -> ComplexArray:
+        return np.asarray(self.amplitudes * np.exp(1j * np.array(self.phases)))
+
 
 class Aggregation(Slot):
     """`noise_power` is the design's μ. With no devices, the phases allowed no design."""
@@ -78,12 +86,18 @@ class Aggregation(Slot):
         levels, scheme = terms.budget, device.precoders(terms.scheme)
         data = device.payload.place(unpack_samples(self.part.values), self.round)
         grid, parameters = np.concatenate([device.known, data]), np.array(self.part.parameters)
+        resources = device.known.size + self.part.count
+        load = np.full(grid.shape[1], 1 / grid.shape[1])
+        if device.setup.discloses:
+            load = power_of(grid).sum(axis=0) / resources
 
         pilot = yield from device.downlink.hear(self.frame, levels.pilot_amplitude)
         downlink = device.downlink.smooth(pilot.response, levels.pilot_amplitude)
         uplink = device.calibrator.uplink_from(downlink)
         gain = uplink.astype(complex) * (levels.channel_scale * self.noise_power**0.5)
         precoder = scheme.precode(gain, parameters, levels.peak_power or np.inf)
+        if levels.power:
+            precoder = device.account.afford(precoder, load, levels.power)
         burst, limited = device.uplink_unclipped(
             grid * (precoder * levels.amplitude), self.frame, terms
         )
@@ -91,10 +105,17 @@ class Aggregation(Slot):
         yield Trace("channel", uplink * levels.channel_scale)
         yield Trace("precoder", precoder)
 
-        sent = device.ofdm.demodulate(burst.samples[0])[len(device.known) :]
+        device.downlink.follow(downlink)
+        if device.setup.discloses:
+            sent = device.ofdm.demodulate(burst.samples[0])
+            power = mean_power(sent) * sent.size / resources / levels.amplitude**2
+        else:  # as if every value were at the end of its range
+            power = mean_power(precoder)
+        device.account.charge(power)
         return Sent(
             frame=self.frame,
-            power=mean_power(sent) / levels.amplitude**2,
+            power=power,
+            energy=power * resources,
             truncated=np.count_nonzero(precoder == 0) / len(precoder),
             limited=limited,
             calibrated_frame=device.calibrator.frame,
@@ -123,6 +144,11 @@ class Aggregation(Slot):
 
     def pilot(self, ap: AccessPoint, terms: Terms) -> Burst:
         return ap.pilot_burst(self.frame, terms.budget.pilot_amplitude)
+
+    @classmethod
+    def conclude_on_device(cls, device: Device) -> dict[str, Any]:
+        revised = device.downlink.revise_survey()
+        return {"gain_counts": revised.counts} if revised else {}
 
     def admits(self, outcome: Outcome, node: int, width: int) -> bool:
         if node != ACCESS_POINT:

@@ -1,0 +1,57 @@
+"""From the devices' values to the blocks that carry a function of them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oac_sdr.arrays import Array
+from oac_sdr.config.experiment import FunctionName
+from oac_sdr.config.settings import Settings
+from oac_sdr.data.functions import Function
+from oac_sdr.data.source import ArraySource, Span
+from oac_sdr.errors import InputError
+
+
+def cut_data(
+    name: FunctionName,
+    data: Array,
+    settings: Settings,
+    weights: Sequence[float] | None = None,
+    bins: int | Sequence[float] = 10,
+    span: Span | None = None,
+) -> tuple[Function, ArraySource]:
+    """`data` has the shape (device, value). `span` is a histogram's own range."""
+    experiment, width = settings.experiment, settings.layout.values_per_round
+    if experiment.side_information == "means":
+        function = Function.for_data(name, data, weights, bins, span)
+        return function, ArraySource(function.terms(data), width)
+    agreed = agreed_range(
+        span or experiment.range or ((-1, 1) if name == "majority-vote" else None)
+    )
+    if name == "geometric-mean" and agreed[0] <= 0:
+        raise InputError("geometric-mean needs a range of positive values; raise its lower end")
+    function = Function.for_data(name, data, weights, bins, agreed).agreed_on(agreed)
+    if name != "histogram":
+        check_range(np.sign(data, dtype=float) if name == "majority-vote" else data, agreed)
+    return function, ArraySource(function.terms(data), width, function.spans(agreed, data.shape[1]))
+
+
+def agreed_range(span: Span | None) -> Span:
+    if span is None or not span[0] < span[1]:
+        raise InputError(
+            "with side_information none, the devices must agree on their values' range ahead of "
+            "time; give its two ends, the lower first, as in range=0,40"
+        )
+    return span
+
+
+def check_range(data: Array, span: Span) -> None:
+    """The error names no value: on a device's host, it would cross the control plane."""
+    for part in (data.real, data.imag) if np.iscomplexobj(data) else (data,):
+        if part.min() < span[0] or part.max() > span[1]:
+            device, at = np.argwhere((part < span[0]) | (part > span[1]))[0]
+            whose = f" of device {device}" * (len(data) > 1)
+            raise InputError(
+                f"value {at}{whose} lies outside the range {span[0]:g} to {span[1]:g}; "
+                "widen the range, or clip the data"
+            )

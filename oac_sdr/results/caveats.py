@@ -1,0 +1,120 @@
+"""What a reader must know before using a result's figures. A healthy run has none of these."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from oac_sdr.arrays import Array, decibels
+from oac_sdr.config.settings import Settings
+from oac_sdr.data.source import Shape
+from oac_sdr.errors import OacWarning
+from oac_sdr.faults import Fault
+from oac_sdr.results.interval import doubt
+from oac_sdr.results.record import SUSPECT_RATIO, Event, Round
+from oac_sdr.results.summary import Spending, Summary, summarize, tabulate
+from oac_sdr.theory.design import overdraft
+
+#: The estimates of the channel cost up to 2 dB, which theory leaves out.
+_FAR_DB = 3.0
+_NEAR_SILENCE_DB = -3.0
+_MOST_SUSPECT = 0.05
+_MOST_POWER = 1.1
+#: Over fewer rounds, one fade decides a mean.
+_FEWEST_ROUNDS = 10
+_MOSTLY_SILENT = 0.9
+
+
+def judged(records: Sequence[Round], settings: Settings, shape: Shape) -> Summary:
+    """The summary of rounds that are in no folder, with its warnings."""
+    table, spending = tabulate(records), Spending(settings.devices).add(records)
+    return with_warnings(summarize(table, spending, settings, shape), table, spending, settings)
+
+
+def of_call(
+    used: Sequence[Round],
+    spending: Spending,
+    settings: Settings,
+    shape: Shape,
+    events: Iterable[Event],
+) -> list[str]:
+    """For one call of a session, from the rounds that its result is made of. It has no interval."""
+    table = tabulate(used)
+    summary = replace(summarize(table, spending, settings, shape), mse_ci95=None)
+    return with_warnings(summary, table, spending, settings, events).warnings
+
+
+def with_warnings(
+    summary: Summary,
+    table: Array,
+    spending: Spending,
+    settings: Settings,
+    events: Iterable[Event] = (),
+) -> Summary:
+    good = table[table["fault"] == ""]
+    found = [*_on_rounds(summary), *_on_changes(events)]
+    if len(good):
+        found = [*_on_error(summary, good), *found, *_on_devices(spending, settings)]
+    if summary.mse_ci95 and (reason := doubt(good, settings)):
+        found.append(
+            f"The 95% interval cannot be trusted, since {reason}; compare runs with several seeds."
+        )
+    return replace(summary, warnings=found)
+
+
+def announce(sentences: Iterable[str], stacklevel: int) -> None:
+    for sentence in sentences:
+        warnings.warn(sentence, OacWarning, stacklevel=stacklevel + 1)
+
+
+def _on_error(summary: Summary, good: Array) -> Iterator[str]:
+    measured, theory = summary.mse, summary.mse_theory
+    if measured is None:  # the data stayed on the devices' hosts
+        measured, theory = summary.probe_mse, float(good["probe_theory"].mean())
+    excess_db = decibels(measured / theory) if measured and theory else 0
+    if excess_db > (_FAR_DB if len(good) >= _FEWEST_ROUNDS else decibels(SUSPECT_RATIO)):
+        yield f"The error is {excess_db:.1f} dB above theory."
+    if summary.air_nmse_db is not None and summary.air_nmse_db > _NEAR_SILENCE_DB:
+        verdict = "worse" if summary.air_nmse_db > 0 else "little better"
+        yield (
+            f"The air did {verdict} than silence: the error is {summary.air_nmse_db:+.1f} dB "
+            "against what crossed it."
+        )
+
+
+def _on_rounds(summary: Summary) -> Iterator[str]:
+    if summary.rounds_suspect > _MOST_SUSPECT * summary.rounds_ok:
+        yield (
+            f"{summary.rounds_suspect} of {summary.rounds_ok} rounds are suspect: their known "
+            f"symbols show over {SUSPECT_RATIO:g} times the predicted error."
+        )
+    if summary.faults:
+        fault = Fault(next(iter(summary.faults)))
+        yield (
+            f"{summary.rounds_failed} of {summary.rounds_ok + summary.rounds_failed} rounds failed "
+            f"and are not in the MSE, most often because {fault.meaning}."
+        )
+    if summary.rounds_partial:
+        yield f"{summary.rounds_partial} rounds are sums that lack a lost device."
+
+
+def _on_devices(spending: Spending, settings: Settings) -> Iterator[str]:
+    names, rounds = settings.testbed.names, np.maximum(spending.rounds, 1)
+    # An honest device spends more in one round and less in another, so few rounds prove little.
+    allowed = np.maximum(1.01 + np.vectorize(overdraft)(rounds) / rounds, _MOST_POWER)
+    if len(over := np.flatnonzero(spending.ratios > allowed)):
+        yield (
+            f"{names(over.tolist())} spent up to {spending.ratios.max():.3g} times the power "
+            "limit, so the MSE cannot be compared with that of a run which kept it."
+        )
+    if len(silent := np.flatnonzero(spending.silent > _MOSTLY_SILENT)):
+        yield f"The sum lacks {names(silent.tolist())}: too weak, it stayed silent nearly always."
+
+
+def _on_changes(events: Iterable[Event]) -> Iterator[str]:
+    if changes := [event for event in events if event.kind == "set"]:
+        yield (
+            f"The settings changed at round {changes[0].round}, so the figures are a mean over "
+            "different experiments; events.jsonl has the changes."
+        )
