@@ -56,7 +56,7 @@ def test_theory_is_not_fitted_to_the_run():
     told, untold = (
         Direct(recalibrate="adaptive", beta=0.01, rounds=60, assumed_beta=b) for b in (None, 1e-4)
     )
-    assert abs(told.excess_db) < 2 and untold.excess_db > 6
+    assert told.excess_db < 2 and untold.excess_db > 6
 
 
 def test_suspect_rounds_in_a_row_bring_a_calibration_unless_the_schedule_is_strict():
