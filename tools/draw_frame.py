@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from oac_sdr.config.load import load_settings
-from oac_sdr.results.plots import COLOURS
+from oac_sdr.report.plots import COLOURS
 
 PICTURE = Path(__file__).parents[1] / "docs/img/frame.png"
 NODES = ("access point", "device 1", "device 2", "device K")

@@ -15,7 +15,7 @@ _path = click.Path(path_type=Path)
 def report(folders: tuple[Path, ...], out: Path | None) -> Output:
     """Write one HTML page about a run, or comparing several."""
     from oac_sdr.cli.display import describe_run
-    from oac_sdr.results.report import write_report
+    from oac_sdr.report.page import write_report
     from oac_sdr.results.run import load_run
 
     runs = [load_run(folder) for folder in folders]

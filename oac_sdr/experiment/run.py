@@ -19,6 +19,7 @@ from oac_sdr.fleets.launch import launch
 from oac_sdr.fleets.remote import RemoteFleet
 from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.keys import Address
+from oac_sdr.report import illustrate
 from oac_sdr.results import record
 from oac_sdr.results.recording import Recorder
 from oac_sdr.results.run import Run, load_run
@@ -84,10 +85,13 @@ def _carry_out(
     except (OacError, KeyboardInterrupt) as error:
         cause = str(error) or "interrupted"
         if writer.abandon(cause, job.table):
+            with contextlib.suppress(RunError):  # a full disk, which may well be the cause
+                illustrate(Run(writer.folder, writer.manifest))
             kept = f"The {writer.rounds} finished rounds are kept. To go on: oac run --resume"
             raise RunError(f"{cause}\n{kept} {writer.folder}") from error
         raise
-    return writer.finish(job.table, "stopped by the operator" if stopped else "")
+    illustrate(run := writer.finish(job.table, "stopped by the operator" if stopped else ""))
+    return run
 
 
 def _aggregate(job: Job, fleet: Fleet, writer: RunWriter, commands: CommandQueue) -> bool:

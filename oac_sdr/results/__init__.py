@@ -1,1 +1,1 @@
-"""Run folders: writing them, opening them, and the figures and plots that come from them."""
+"""Run folders: writing them, opening them, and the figures that come from them."""

@@ -1,4 +1,4 @@
-"""The files that a run ends with: the estimate, and a plot. All follow from the stored rounds."""
+"""The files that a run ends with: the estimate. It follows from the stored rounds."""
 
 import csv
 from pathlib import Path
@@ -14,8 +14,6 @@ ESTIMATE = "estimate.npy"
 
 
 def export(run: Run, table: Table | None) -> None:
-    from oac_sdr.results.plots import mse_by_round, save
-
     function = run.manifest.function
     if run.manifest.data.from_user or function.name != "sum":
         np.save(run.folder / ESTIMATE, estimate := run.estimate())
@@ -25,7 +23,6 @@ def export(run: Run, table: Table | None) -> None:
             _write_csv(run.folder / "estimate.csv", labels, function.name, estimate)
     else:
         _stream_sums(run, run.folder / ESTIMATE)
-    save(mse_by_round(run), run.folder / "mse.png")
 
 
 def as_text(cell: str) -> str:

@@ -107,7 +107,7 @@ class RunWriter:
             append(self._events, event.model_dump_json().encode() + b"\n")
 
     def finish(self, table: Table | None, cause: str = "") -> Run:
-        """Close the run, and write the estimate and the plot."""
+        """Close the run, and write the estimate."""
         try:
             self.update(status="stopped" if cause else "done", cause=cause, control="")
             run = Run(self.folder, self.manifest)

@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from oac_sdr.errors import InputError
-from oac_sdr.results.plots import dress, save
+from oac_sdr.report.plots import dress, save
 from oac_sdr.schemes.trained import TrainedCombiner
 from oac_sdr.study.montecarlo import Engine, Measurement, Trials
 from oac_sdr.study.panels import Panel, Point, times

@@ -10,8 +10,8 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
+from oac_sdr.report.plots import COLOURS, literal, log_y, new_axes, save
 from oac_sdr.results.export import as_text
-from oac_sdr.results.plots import COLOURS, literal, log_y, new_axes, save
 
 _OVERSPENDS = "over the power limit"
 _MARKERS = "osD^vPX*<>h"

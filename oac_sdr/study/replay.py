@@ -8,6 +8,7 @@ import numpy as np
 from oac_sdr.control.scoring import compare, from_probes
 from oac_sdr.errors import InputError, OacError
 from oac_sdr.phy.decoder import Decoder
+from oac_sdr.report import illustrate
 from oac_sdr.results.record import Scored
 from oac_sdr.results.recording import Uplinks
 from oac_sdr.results.run import Run
@@ -59,6 +60,6 @@ def replay(run: Run, combiner_name: str | None, out: Path | None) -> Run:
     except (OacError, KeyboardInterrupt) as error:
         writer.abandon(str(error) or "interrupted", None)
         raise
-    return writer.finish(
-        None, "" if run.manifest.status == "done" else "the live run was cut short"
-    )
+    cause = "" if run.manifest.status == "done" else "the live run was cut short"
+    illustrate(replayed := writer.finish(None, cause))
+    return replayed

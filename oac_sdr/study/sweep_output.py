@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from oac_sdr.config import units
+from oac_sdr.report.plots import literal
 from oac_sdr.results.export import as_text
-from oac_sdr.results.plots import literal
 from oac_sdr.study.panels import Panel, Point, times
 from oac_sdr.study.sweep import Row, Sweep
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from oac_sdr.errors import InputError
 from oac_sdr.faults import Fault
-from oac_sdr.results import details, plots
+from oac_sdr.report import details, plots
 from oac_sdr.results.folders import writing_to
 from oac_sdr.results.run import Run
 
@@ -24,7 +24,7 @@ def write_report(runs: Sequence[Run], target: Path) -> None:
     with writing_to(target):
         if target.exists() and _MARK.encode() not in target.read_bytes()[:1000]:
             raise InputError(f"{target} exists and is no report; choose another --out")
-        template = resources.files(__package__).joinpath("report.html.j2").read_text("utf-8")
+        template = resources.files(__package__).joinpath("page.html.j2").read_text("utf-8")
         pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
         pages.filters["figure"] = lambda value, digits=4: (
             "–" if value is None else f"{value:.{digits}g}"

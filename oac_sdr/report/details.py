@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from oac_sdr.arrays import Array
+from oac_sdr.report.plots import literal, log_y, new_axes
 from oac_sdr.results.interval import interval
-from oac_sdr.results.plots import literal, log_y, new_axes
 from oac_sdr.results.run import Run
 
 _MOST_NAMED = 8
