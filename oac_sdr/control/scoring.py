@@ -14,7 +14,7 @@ from oac_sdr.data.source import Block, Shape
 from oac_sdr.faults import Fault
 from oac_sdr.node.frames.aggregation import Aggregation, Heard, Sent
 from oac_sdr.node.schedule import Report
-from oac_sdr.results.record import Round, Scored, is_suspect
+from oac_sdr.results.record import Gap, Round, Scored, is_suspect
 from oac_sdr.theory.value_errors import ErrorModel, expected_mse
 from oac_sdr.wire import unpack_samples
 
@@ -48,6 +48,9 @@ def score(
         "frames": frames,
         "energy": round_figure(planned.overhead + _energy(slot, reports)),
     }
+    if block.gaps is not None:
+        absent = [device for device in devices if block.gaps[device].any()]
+        record["gaps"] = [Gap.of(k, block.offsets[k], block.gaps[k]) for k in absent]
     nothing = np.full(block.shape.width, complex(np.nan, np.nan), np.complex64)
     truth = nothing if block.values is None else block.values[devices].sum(axis=0)
     if design is None:
@@ -98,14 +101,14 @@ def compare(
         return {}
     error = estimate - truth
 
-    def energy(symbols: ComplexArray, offset: complex) -> float:
-        return float(power_of(shape.restore(record.block, symbols, record.scale, offset)).sum())
+    def energy(symbols: ComplexArray) -> float:
+        return float(power_of(shape.restore(record.block, symbols, record.scale, 0)).sum())
 
     return {
         "mse": mean_power(error[: record.values]),
-        "error_energy": energy(error, 0),
-        "sum_energy": energy(truth, complex(*record.offset)),
-        "air_energy": energy(truth, 0),
+        "error_energy": energy(error),
+        "sum_energy": float(power_of(record.restore(shape, truth)).sum()),
+        "air_energy": energy(truth),
     }
 
 

@@ -20,7 +20,10 @@ def cut_data(
     bins: int | Sequence[float] = 10,
     span: Span | None = None,
 ) -> tuple[Function, ArraySource]:
-    """`data` has the shape (device, value). `span` is a histogram's own range."""
+    """`data` has the shape (device, value), and a device sits out the values that are masked.
+
+    `span` is a histogram's own range.
+    """
     experiment, width = settings.experiment, settings.layout.values_per_round
     if experiment.side_information == "means":
         function = Function.for_data(name, data, weights, bins, span)
@@ -32,7 +35,7 @@ def cut_data(
         raise InputError("geometric-mean needs a range of positive values; raise its lower end")
     function = Function.for_data(name, data, weights, bins, agreed).agreed_on(agreed)
     if name != "histogram":
-        check_range(np.sign(data, dtype=float) if name == "majority-vote" else data, agreed)
+        check_range(function.terms(data)[0] if name == "majority-vote" else data, agreed)
     return function, ArraySource(function.terms(data), width, function.spans(agreed, data.shape[1]))
 
 
@@ -49,7 +52,7 @@ def check_range(data: Array, span: Span) -> None:
     """The error names no value: on a device's host, it would cross the control plane."""
     for part in (data.real, data.imag) if np.iscomplexobj(data) else (data,):
         if part.min() < span[0] or part.max() > span[1]:
-            device, at = np.argwhere((part < span[0]) | (part > span[1]))[0]
+            device, at = np.argwhere(np.ma.filled((part < span[0]) | (part > span[1]), False))[0]
             whose = f" of device {device}" * (len(data) > 1)
             raise InputError(
                 f"value {at}{whose} lies outside the range {span[0]:g} to {span[1]:g}; "

@@ -38,7 +38,7 @@ def read_data(
 
 
 def check_values(values: Array, name: str) -> None:
-    """Refuse anything but finite numbers in the shape (devices, values)."""
+    """Refuse anything but finite numbers in the shape (devices, values). Some may be masked."""
     if values.dtype.kind not in "biufc":
         raise InputError(f"{name} holds {values.dtype} values; give real or complex numbers")
     if values.ndim != 2 or not values.size:
@@ -48,9 +48,13 @@ def check_values(values: Array, name: str) -> None:
             f"{name} has the data of {len(values)} devices, and the limit is {MAX_DEVICES}; "
             "if those are values, transpose it"
         )
+    if np.ma.getmask(values).all():
+        raise InputError(f"{name} has nothing but gaps; give at least one value")
     step = max(_CHUNK_VALUES // len(values), 1)
     for first in range(0, values.shape[1], step):
-        bad = ~(np.abs(values[:, first : first + step]).astype(float) <= MAX_MAGNITUDE)
+        bad = ~(
+            np.abs(np.ma.filled(values[:, first : first + step], 0)).astype(float) <= MAX_MAGNITUDE
+        )
         if bad.any():
             device, at = np.argwhere(bad)[0] + (0, first)
             raise InputError(

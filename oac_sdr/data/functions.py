@@ -44,8 +44,8 @@ class Function(Message):
             raise InputError("weighted-mean needs weights, and no other function takes them")
         if np.iscomplexobj(data) and name not in ("sum", "mean", "weighted-mean"):
             raise InputError(f"{name} takes real values; pass the real and imaginary parts apart")
-        if name == "geometric-mean" and not (data > 0).all():
-            device, at = np.argwhere(data <= 0)[0]
+        if name == "geometric-mean" and (bad := np.ma.filled(data, 1) <= 0).any():
+            device, at = np.argwhere(bad)[0]
             raise InputError(
                 f"value {at} of device {device} is {data[device, at]}, but "
                 f"{name} needs positive values"
@@ -54,12 +54,13 @@ class Function(Message):
             case "weighted-mean":
                 return cls(name=name, weights=_checked_weights(weights, len(data)))
             case "variance":
-                return cls(name=name, centre=float(data.mean(dtype=float)))
+                return cls(name=name, centre=float(_present(data).mean(dtype=float)))
             case "majority-vote":
-                yes_or_no = bool(np.isin(data, (0, 1)).all())
-                return cls(name=name, yes_or_no=yes_or_no, abstains=yes_or_no or not data.all())
+                votes = _present(data)
+                yes_or_no = bool(np.isin(votes, (0, 1)).all())
+                return cls(name=name, yes_or_no=yes_or_no, abstains=yes_or_no or not votes.all())
             case "histogram":
-                return cls(name=name, edges=_checked_edges(data, bins, span))
+                return cls(name=name, edges=_checked_edges(_present(data), bins, span))
         return cls(name=name)
 
     def agreed_on(self, span: tuple[float, float]) -> "Function":
@@ -77,7 +78,21 @@ class Function(Message):
         return [(float(term.min()), float(term.max())) for term in self.terms(ends)]
 
     def terms(self, data: Array) -> list[Array]:
-        """What the devices send for the air to add, each term of shape (device, value)."""
+        """What the devices send for the air to add, each term of shape (device, value).
+
+        The terms of masked data are masked too.
+        """
+        if self.name in ("sum", "mean"):
+            return [data]
+        if self.name == "histogram":
+            counts = [np.histogram(_present(row).astype(float), self.edges)[0] for row in data]
+            return [np.array(counts)]
+        terms = self._transformed(np.ma.filled(data, 1))
+        if np.ma.is_masked(data):
+            return [np.ma.masked_array(term, np.ma.getmask(data)) for term in terms]
+        return terms
+
+    def _transformed(self, data: Array) -> list[Array]:
         match self.name:
             case "weighted-mean":
                 return [data * np.array(self.weights)[:, None]]
@@ -87,13 +102,12 @@ class Function(Message):
                 return [np.log(data, dtype=float)]
             case "majority-vote":
                 return [np.sign(data, dtype=float)]
-            case "histogram":
-                return [np.array([np.histogram(row.astype(float), self.edges)[0] for row in data])]
         return [data]
 
-    def weight_of(self, devices: Sequence[int]) -> float:
-        """What a sum over these devices is divided by to give a mean."""
-        return sum(self.weights[device] for device in devices) if self.weights else len(devices)
+    def weight_of(self, devices: Sequence[int], there: Array) -> FloatArray:
+        """What each sum is divided by to give a mean. `there` has the shape (device, value)."""
+        weights = np.take(self.weights, devices) if self.weights else np.ones(len(devices))
+        return np.asarray(weights @ there)
 
     def result(self, sums: Array, weights: FloatArray) -> Array:
         """The function, from the sums and the `weight_of` each, both of shape (term, value)."""
@@ -144,6 +158,10 @@ class Function(Message):
             variance += share * (self.result(count, weights) - result) ** 2
             total += share
         return np.asarray(np.sqrt(variance / total))
+
+
+def _present(data: Array) -> Array:
+    return np.ma.compressed(data) if np.ma.isMaskedArray(data) else data
 
 
 def _checked_weights(weights: Any, devices: int) -> tuple[float, ...]:

@@ -2,7 +2,7 @@
 
 Each device subtracts its own mean over the block, and all divide by one common scale. The means and
 the scale travel on the control plane, unless a range that was agreed ahead of time fixes both.
-Real values travel in pairs, as I and Q.
+Real values travel in pairs, as I and Q. Where its data are masked, a device sends nothing.
 """
 
 from collections.abc import Sequence
@@ -65,6 +65,7 @@ class Block:
         values: Shape (device, symbol), and zeros after the last of the data. No device's mean power
             is above 1. None if they stay on the devices' hosts.
         variances: Each device's, if the values are to be taken as uncorrelated.
+        gaps: Shape (device, value), true where a device sits a value out. None if none does.
     """
 
     index: int
@@ -73,6 +74,7 @@ class Block:
     scale: float
     offsets: ComplexArray
     variances: FloatArray | None = None
+    gaps: Array | None = None
 
     @property
     def count(self) -> int:
@@ -126,11 +128,16 @@ class ArraySource:
     def block(self, index: int) -> Block:
         symbols, offsets, spreads = self.centred(index)
         scale = float(spreads.max())
-        return Block(index, self.shape, self._fit(symbols, scale), scale, offsets)
+        gaps = np.ma.getmask(self._part(index))
+        values = self._fit(symbols, scale)
+        return Block(index, self.shape, values, scale, offsets, gaps=gaps if gaps.any() else None)
 
     def scaled(self, index: int, scale: float) -> ComplexArray:
         """A block's values, with a scale that was agreed elsewhere."""
         return self._fit(self.centred(index)[0], scale)
+
+    def _part(self, index: int) -> Array:
+        return self._terms[self.shape.term(index)][:, self.shape.span(index)]
 
     def _fit(self, symbols: ComplexArray, scale: float) -> ComplexArray:
         values = np.zeros((len(symbols), self.shape.width), np.complex64)
@@ -139,14 +146,18 @@ class ArraySource:
 
     def centred(self, index: int) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """A block's symbols less each device's mean; those means; and each device's RMS."""
-        data = self._terms[self.shape.term(index)][:, self.shape.span(index)]
-        data = np.array(data, complex if self.shape.is_complex else float, order="C")
+        part = self._part(index)
+        there = ~np.ma.getmaskarray(part)
+        data = np.array(
+            np.ma.filled(part, 0), complex if self.shape.is_complex else float, order="C"
+        )
         # Taken from the first value, the mean of a constant is that constant exactly.
-        means = data[:, 0] + (data - data[:, :1]).mean(axis=1)
+        first = data[np.arange(len(data)), there.argmax(axis=1)]
+        means = first + ((data - first[:, None]) * there).sum(axis=1) / there.sum(axis=1).clip(1)
         if self._spans:
             offset, scale = placement(self._spans[self.shape.term(index)])
             means[:] = offset if self.shape.is_complex else offset.real
-        data -= means[:, None]
+        data -= means[:, None] * there
         if not self.shape.is_complex:
             data, means = (
                 np.pad(data, [(0, 0), (0, data.shape[1] % 2)]).view(complex),

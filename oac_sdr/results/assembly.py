@@ -4,14 +4,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from oac_sdr.arrays import Array, FloatArray
+from oac_sdr.arrays import Array, FloatArray, IntArray
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import Shape
 from oac_sdr.results.record import Round, Scored
 
+COUNT = "<i2"
+
 
 class Assembly:
-    """Values that no good round carried are NaN. With `truth`, the true sums are taken instead.
+    """Values that no good round carried, or no device has, are NaN. `truth` takes the true sums.
 
     Of a block that was sent more than once, the round with the most devices and then the best
     probes counts. `chosen` are those rounds.
@@ -24,6 +26,7 @@ class Assembly:
         size = shape.terms, shape.length
         self._sums = np.full(size, np.nan, complex if shape.is_complex else float)
         self._errors, self._weights = np.full(size, np.nan), np.full(size, np.nan)
+        self._counts = np.zeros(size, COUNT)
         self.chosen: dict[int, Round] = {}
         for scored in rounds:
             each = scored.record
@@ -34,10 +37,18 @@ class Assembly:
                     scored.restored(shape, truth),
                     scored.errors(shape),
                 )
-                self._weights[at] = function.weight_of(each.devices)
+                there = each.presence(len(self._sums[at]))
+                self._counts[at] = there.sum(axis=0)
+                self._weights[at] = function.weight_of(each.devices, there)
+        nobody = self._weights == 0
+        self._sums[nobody] = self._errors[nobody] = self._weights[nobody] = np.nan
 
     def result(self) -> Array:
         return self._function.result(self._sums, self._weights)
+
+    def counts(self) -> IntArray:
+        """How many devices each value of the result is over. Gaps and lost devices lower it."""
+        return np.asarray(self._counts.min(axis=0))
 
     def predicted_error(self) -> FloatArray:
         return self._function.error(self._sums, self._errors, self._weights)

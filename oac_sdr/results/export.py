@@ -1,6 +1,8 @@
 """The files that a run ends with: the estimate. It follows from the stored rounds."""
 
 import csv
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -8,21 +10,28 @@ import numpy as np
 from oac_sdr.arrays import Array
 from oac_sdr.data.cells import is_number
 from oac_sdr.data.table import Table
+from oac_sdr.results.assembly import COUNT
 from oac_sdr.results.run import Run
 
 ESTIMATE = "estimate.npy"
+COUNTS = "counts.npy"
 
 
 def export(run: Run, table: Table | None) -> None:
     function = run.manifest.function
     if run.manifest.data.from_user or function.name != "sum":
         np.save(run.folder / ESTIMATE, estimate := run.estimate())
+        np.save(run.folder / COUNTS, counts := run.counts())
         if table is not None and (labels := table.labels) is not None:
             if edges := list(map(repr, function.edges)):
                 labels = [["from", *edges[:-1]], ["to", *edges[1:]]]
-            _write_csv(run.folder / "estimate.csv", labels, function.name, estimate)
+            results: dict[str, Array] = {function.name: estimate}
+            # Programs take the last column for the result, so a complete one gets no other.
+            if (counts < run.settings.devices).any():
+                results["devices"] = counts
+            _write_csv(run.folder / "estimate.csv", labels, results)
     else:
-        _stream_sums(run, run.folder / ESTIMATE)
+        _stream_sums(run)
 
 
 def as_text(cell: str) -> str:
@@ -31,20 +40,22 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if risky else cell
 
 
-def _stream_sums(run: Run, path: Path) -> None:
+def _stream_sums(run: Run) -> None:
     """Gaussian data have no end, so a long run must need no more memory than a short one."""
-    length = len(run.table) * run.manifest.data.width
-    with path.open("wb") as file:
-        header = {"descr": "<c16", "fortran_order": False, "shape": (length,)}
-        np.lib.format.write_array_header_1_0(file, header)  # type: ignore[no-untyped-call, unused-ignore]
+    width = run.manifest.data.width
+    with (run.folder / ESTIMATE).open("wb") as sums, (run.folder / COUNTS).open("wb") as counts:
+        for file, kind in ((sums, "<c16"), (counts, COUNT)):
+            header = {"descr": kind, "fortran_order": False, "shape": (len(run.table) * width,)}
+            np.lib.format.write_array_header_1_0(file, header)  # type: ignore[no-untyped-call, unused-ignore]
         for scored in run.scored():
-            file.write(scored.estimate.astype("<c16").tobytes())
+            sums.write(scored.estimate.astype("<c16").tobytes())
+            devices = 0 if scored.record.fault else len(scored.record.devices)
+            counts.write(np.full(width, devices, COUNT).tobytes())
 
 
-def _write_csv(path: Path, labels: list[list[str]], heading: str, values: Array) -> None:
-    numbers = (repr(value).strip("()") for value in values.tolist())
-    columns = [map(as_text, column) for column in labels]
+def _write_csv(path: Path, labels: Sequence[Iterable[str]], results: dict[str, Array]) -> None:
+    columns: list[Iterable[str]] = [map(as_text, column) for column in labels]
+    for heading, values in results.items():
+        columns.append(chain([heading], (repr(value.item()).strip("()") for value in values)))
     with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows(
-            zip(*columns, [heading, *numbers], strict=True)
-        )
+        csv.writer(file, lineterminator="\n").writerows(zip(*columns, strict=True))

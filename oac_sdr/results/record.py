@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from oac_sdr.arrays import Array, ComplexArray, FloatArray
 from oac_sdr.data.functions import Function
@@ -47,6 +48,26 @@ class Manifest(Message):
     link: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
 
 
+class Gap(Message):
+    """The values of a round that one device sat out, and so its offset is no part of.
+
+    `values` has a bit for each, the first value in the highest bit, in hexadecimal.
+    """
+
+    device: int
+    offset: tuple[float, float]
+    values: str = Field(pattern="^([0-9a-f]{2})*$")
+
+    @classmethod
+    def of(cls, device: int, offset: complex, mask: Array) -> "Gap":
+        bits = np.packbits(mask).tobytes().hex()
+        return cls(device=device, offset=(offset.real, offset.imag), values=bits)
+
+    def mask(self, length: int) -> Array:
+        bits = np.frombuffer(bytes.fromhex(self.values), np.uint8)
+        return np.unpackbits(bits, count=length).view(bool)
+
+
 class Round(Message):
     """One line of rounds.jsonl. A round with a fault has no figures."""
 
@@ -80,6 +101,22 @@ class Round(Message):
     power_limit: tuple[float, ...] = ()
     energy: float | None = None
     frames: int | None = None
+    gaps: tuple[Gap, ...] = ()
+
+    def restore(self, shape: Shape, symbols: ComplexArray) -> Array:
+        """This round's sums in the data's own units."""
+        values = shape.restore(self.block, symbols, self.scale, complex(*self.offset))
+        for gap in self.gaps:
+            offset = complex(*gap.offset) if shape.is_complex else gap.offset[0]
+            values[gap.mask(len(values))] -= offset
+        return values
+
+    def presence(self, length: int) -> Array:
+        """Which of `devices` each of the round's values has, shape (device, value)."""
+        there = np.ones((len(self.devices), length), bool)
+        for gap in self.gaps:
+            there[np.equal(self.devices, gap.device)] = ~gap.mask(length)
+        return there
 
 
 def migrated(each: Round, manifest: Manifest) -> Round:
@@ -119,8 +156,7 @@ class Scored:
 
     def restored(self, shape: Shape, truth: bool = False) -> Array:
         """The estimate, or the truth, in the data's own units."""
-        each, symbols = self.record, self.truth if truth else self.estimate
-        return shape.restore(each.block, symbols, each.scale, complex(*each.offset))
+        return self.record.restore(shape, self.truth if truth else self.estimate)
 
     def errors(self, shape: Shape) -> FloatArray:
         """The RMS error of each restored value: no less than theory says, or the probes show."""

@@ -88,6 +88,10 @@ class Run:
         """The RMS error of each entry of the estimate: by theory or the probes, the larger."""
         return self._assemble().predicted_error()
 
+    def counts(self) -> Array:
+        """How many devices each entry of the estimate is over: 0 where no round carried it."""
+        return self._assemble().counts()
+
     def truth(self) -> Array:
         """The true result over the devices that took part, where there is an estimate."""
         return self._assemble(truth=True).result()
