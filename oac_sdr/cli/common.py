@@ -1,11 +1,12 @@
 """What all commands share: `--json`, the exit status, and options with units."""
 
+import contextlib
 import functools
 import math
 import os
 import signal
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import click
@@ -34,15 +35,21 @@ def command(function: Callable[..., Output]) -> click.Command:
         import logging
         import warnings
 
+        from oac_sdr.scratch import spare_home
+
         warnings.simplefilter("ignore", OacWarning)  # a command prints them with its result
         logging.basicConfig(format="oac: %(message)s")
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, signal.default_int_handler)
         # The matrices are small, and a thread pool would only take cores from the nodes.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Plots go to files, and matplotlib would not import with the backend of a notebook.
+        os.environ.pop("MPLBACKEND", None)
         status = 1
         try:
-            output = function(**arguments)
+            spare_home()
+            with _printing_to_stderr() if as_json else contextlib.nullcontext():
+                output = function(**arguments)
         except OacError as error:
             output, status = Output({}, "", str(error)), error.exit_status
         except KeyboardInterrupt:
@@ -57,6 +64,20 @@ def command(function: Callable[..., Output]) -> click.Command:
             sys.exit(status)
 
     return wrapper
+
+
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Keep standard output free of what a user's scheme prints, here or in a worker."""
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 class Quantity(click.types.FloatParamType):

@@ -75,6 +75,7 @@ def paper(trials: int, seed: int, measured: bool, out: Path | None) -> Output:
             panels = reproduce(trials, seed, measured, step)
         for panel in panels.values():
             panel.write_table(folder)
+        for panel in panels.values():
             panel.plot(folder)
     claims = judge(panels)
     verdicts = {True: "confirmed", False: "CONTRADICTED", None: "undecided"}

@@ -85,8 +85,7 @@ def _carry_out(
     except (OacError, KeyboardInterrupt) as error:
         cause = str(error) or "interrupted"
         if writer.abandon(cause, job.table):
-            with contextlib.suppress(RunError):  # a full disk, which may well be the cause
-                illustrate(Run(writer.folder, writer.manifest))
+            illustrate(Run(writer.folder, writer.manifest))
             kept = f"The {writer.rounds} finished rounds are kept. To go on: oac run --resume"
             raise RunError(f"{cause}\n{kept} {writer.folder}") from error
         raise

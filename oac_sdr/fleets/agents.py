@@ -3,7 +3,6 @@
 import contextlib
 import resource
 import shutil
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from oac_sdr.network.hub import Hub
 from oac_sdr.network.keys import Address, Gate
 from oac_sdr.radio.require import require_gnuradio
 from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.scratch import socket_folder
 from oac_sdr.virtual_usrp.process import VirtualUsrps
 
 #: The death of a local node is seen at once, so its heartbeats need only catch one that hangs.
@@ -39,7 +39,7 @@ def open_agents(
     nodes = {testbed.node(node).name: node for node in testbed.nodes}
     _allow_open_files(8 * len(nodes) + 256)
     with contextlib.ExitStack() as stack:
-        folder = Path(tempfile.mkdtemp(prefix="oac-"))
+        folder = socket_folder()
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         address = listen or Address(f"ipc://{folder}/control")
         gate = stack.enter_context(contextlib.closing(Gate(address)))

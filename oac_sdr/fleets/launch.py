@@ -1,7 +1,7 @@
 """Bringing a testbed to life, on the engine that the experiment asks for."""
 
 import contextlib
-import tempfile
+import shutil
 from collections.abc import Iterator
 
 import zmq
@@ -15,6 +15,7 @@ from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.network.hub import Hub
 from oac_sdr.network.keys import Address
 from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.scratch import socket_folder
 
 
 def launch(
@@ -35,7 +36,8 @@ def launch(
 def _open_direct(settings: Settings, catalog: Catalog, hooks: Hooks) -> Iterator[Fleet]:
     with contextlib.ExitStack() as stack:
         if hooks.commands and zmq.has("ipc"):
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="oac-"))
+            folder = socket_folder()
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
             address = Address(f"ipc://{folder}/control")
             stack.callback(Hub(sockets.serve(address.endpoint), {}, 0, None, hooks.commands).close)
             hooks.on_listening(address)

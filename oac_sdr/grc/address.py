@@ -3,10 +3,10 @@
 import atexit
 import functools
 import shutil
-import tempfile
 from pathlib import Path
 
 from oac_sdr.network.keys import Address
+from oac_sdr.scratch import socket_folder
 
 
 def address_from(text: str, keys: str = "") -> Address:
@@ -16,6 +16,6 @@ def address_from(text: str, keys: str = "") -> Address:
 
 @functools.cache
 def _local() -> str:
-    folder = tempfile.mkdtemp(prefix="oac-")
+    folder = socket_folder()
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return f"ipc://{folder}/control"

@@ -14,6 +14,7 @@ from oac_sdr.node.schedule import Plan, Report
 from oac_sdr.node.setup import Setup
 from oac_sdr.radio.interface import Radio
 from oac_sdr.results.recording import Piece
+from oac_sdr.scratch import home_for_gnuradio
 
 # GNU Radio maps each buffer into a hole that it has just freed, which another start can take.
 _ALLOCATING = threading.Lock()
@@ -75,7 +76,7 @@ class NodeFlowgraph(Station):
             self._graph.connect((radio.source, antenna), (self._block, antenna))
             self._graph.connect((self._block, antenna), (radio.sink, antenna))
         self._graph.msg_connect(radio.sink, tags.EVENTS_NAME, self._block, tags.EVENTS_NAME)
-        with _ALLOCATING:
+        with _ALLOCATING, home_for_gnuradio():
             self._graph.start()
 
     def close(self) -> None:

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 from oac_sdr.errors import RunError
+from oac_sdr.scratch import spare_home
 
 _WITHOUT = 'To simulate without it, use --engine direct, or Session(engine="direct").'
 
@@ -21,6 +22,7 @@ def require_gnuradio(really_import: bool = True) -> None:
     """
     if importlib.util.find_spec("gnuradio") is None:
         raise RunError(_not_found())
+    spare_home()
     if really_import:
         try:
             with contextlib.redirect_stderr(io.StringIO()):  # NumPy prints a traceback of its own

@@ -1,12 +1,21 @@
 """Plots of stored runs, and the page that holds them."""
 
-from oac_sdr.results.folders import writing_to
+import contextlib
+import logging
+
 from oac_sdr.results.run import Run
+
+log = logging.getLogger(__name__)
 
 
 def illustrate(run: Run) -> None:
-    """Draw the plot of a run's folder. It comes last, so that no result depends on matplotlib."""
-    from oac_sdr.report.plots import mse_by_round, save
+    """Draw the plot of a run's folder. It comes last, and a run is complete without it."""
+    path = run.folder / "mse.png"
+    try:
+        from oac_sdr.report.plots import mse_by_round, save
 
-    with writing_to(run.folder):
-        save(mse_by_round(run), run.folder / "mse.png")
+        save(mse_by_round(run), path)
+    except Exception as error:  # matplotlib takes its settings from the user's surroundings
+        log.warning("the results are saved, but %s could not be drawn: %s", path, error)
+        with contextlib.suppress(OSError):
+            path.unlink()

@@ -35,7 +35,10 @@ def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RunError(f"cannot write to {folder}: {error.strerror}") from None
+        # NumPy's error for a write that fell short has neither a number nor a text of the system's.
+        cause = error.strerror or f"the disk took only part of a file, and may be full ({error})"
+        fix = "; make room there" * (error.errno in (None, errno.ENOSPC, errno.EDQUOT))
+        raise RunError(f"cannot write to {folder}: {cause}{fix}") from None
 
 
 @contextlib.contextmanager

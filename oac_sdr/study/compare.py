@@ -91,6 +91,8 @@ class Comparison:
         ]
 
     def write(self, folder: Path) -> None:
+        for panel in self.panels:
+            panel.write_table(folder)
         with matplotlib.rc_context({"pdf.fonttype": 42, "font.size": 9}):
             figure = Figure((10.5, 4.2), layout="constrained")
             legend: dict[str, Any] = {}
@@ -100,7 +102,6 @@ class Comparison:
                 cost = times(self.training_costs[panel.name])
                 note = f"training takes {cost} the energy and air time"
                 axes.set_title(f"{panel.title}\n{note}", fontsize="medium")
-                panel.write_table(folder)
                 handles, labels = axes.get_legend_handles_labels()
                 legend |= dict(zip(labels, handles, strict=True))
             figure.legend(
