@@ -73,9 +73,11 @@ def run(
     from oac_sdr.network.keys import Address
 
     overrides = [*overrides_from(flags, "--"), *map(Override.parse, assignments)]
-    if resume and (experiment or out or {each.key for each in overrides} - {"engine"}):
+    others = {each.key for each in overrides} - {"engine", "scheme", "combiner"}
+    if resume and (experiment or out or others):
         raise InputError(
-            "--resume takes its settings from the run; give only --engine, --listen and --keys"
+            "--resume takes its settings from the run; give only --engine, --listen and --keys, "
+            "and --scheme or --combiner to say where its code is"
         )
     if key_file and not listen:
         raise InputError("--keys is for nodes on other hosts; add --listen HOST:PORT")

@@ -128,6 +128,7 @@ def sweep(
     """
     from oac_sdr.cli.progress import progress_bar
     from oac_sdr.errors import InputError, RunError
+    from oac_sdr.results.folders import writing_to
     from oac_sdr.study.sweep import Sweep, SweepRunner, parse_axis
     from oac_sdr.study.sweep_output import write_sweep
     from oac_sdr.study.workers import local_cores
@@ -150,7 +151,8 @@ def sweep(
             rows = runner.run(workers or local_cores(), scheduler, step)
     except KeyboardInterrupt:
         raise RunError(f"interrupted; to go on, repeat it with --out {runner.folder}") from None
-    write_sweep(definition, rows, runner.folder)
+    with writing_to(runner.folder):
+        write_sweep(definition, rows, runner.folder)
 
     settings = definition.points()
     warnings = _sweep_warnings(settings, rows)

@@ -96,6 +96,12 @@ def load_settings(
     return settings
 
 
+def keys_given(experiment_file: Path | None, overrides: Iterable[Override]) -> dict[str, object]:
+    """The outermost keys as they were written, unchecked, with paths that hold from here."""
+    keys = _read_experiment(experiment_file).keys if experiment_file else {}
+    return keys | {str(each.path[0]): each.value for each in overrides if len(each.path) == 1}
+
+
 def _read_experiment(path: Path) -> Document:
     plan = read_document(path)
     if "radio" in plan.keys:
@@ -108,8 +114,8 @@ def _read_experiment(path: Path) -> Document:
             if beside.suffix or beside.exists():
                 plan.keys[key] = str(beside)
     for key in ("scheme", "combiner"):
-        if ".py:" in str(plan.keys.get(key)):
-            plan.keys[key] = str(path.parent / Path(plan.keys[key]).expanduser())
+        if isinstance(name := plan.keys.get(key), str) and ".py:" in name:
+            plan.keys[key] = str(path.parent / Path(name.replace("\\", "/")).expanduser())
     return plan
 
 

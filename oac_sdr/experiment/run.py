@@ -1,8 +1,7 @@
 """One experiment from its settings to its run folder."""
 
 import contextlib
-import dataclasses
-import json
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,16 +10,16 @@ from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
 from oac_sdr.control.fleet import Fleet
 from oac_sdr.errors import InputError, OacError, RunError
-from oac_sdr.experiment.job import Job, prepare
+from oac_sdr.experiment.job import Job
 from oac_sdr.experiment.remote_source import RemoteSource
-from oac_sdr.experiment.steering import Steering, changed
+from oac_sdr.experiment.resume import job_of, reopen
+from oac_sdr.experiment.steering import Steering
 from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.fleets.launch import launch
 from oac_sdr.fleets.remote import RemoteFleet
 from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.keys import Address
 from oac_sdr.report import illustrate
-from oac_sdr.results import record
 from oac_sdr.results.recording import Recorder
 from oac_sdr.results.run import Run, load_run
 from oac_sdr.results.writer import RunWriter
@@ -31,7 +30,8 @@ def execute(
 ) -> Run:
     """Run a job. However it ends, the finished rounds are kept and no process is left."""
     _check_source(job, listen)
-    return _carry_out(job, RunWriter.create(out, job.settings, job.fingerprint), listen, commands)
+    writer = RunWriter.create(out, job.settings, job.catalog.code, job.fingerprint)
+    return _carry_out(job, writer, listen, commands)
 
 
 def resume(
@@ -41,24 +41,9 @@ def resume(
     overrides: Sequence[Override] = (),
 ) -> Run:
     """Go on from the last finished round, with the changes that the operator had made."""
-    run = load_run(folder)
-    if run.manifest.replay_of:
-        raise InputError(f"{folder} is a replay; resume {run.manifest.replay_of} instead")
-    job = prepare(folder / record.EXPERIMENT, overrides)
-    if job.fingerprint != run.manifest.data_sha256:
-        raise InputError(
-            f"{job.settings.experiment.data} has changed since the run began; restore it"
-        )
+    job = job_of(run := load_run(folder), overrides)
     _check_source(job, listen)
-    settings = dataclasses.replace(job.settings, take=len(run.table))
-    if power := run.manifest.link.get("common_power"):
-        settings = settings.with_changes({"power": power})
-    for event in run.events():
-        if event.kind == "set":
-            settings = changed(settings, json.loads(event.detail))
-    return _carry_out(
-        dataclasses.replace(job, settings=settings), RunWriter.reopen(run), listen, commands
-    )
+    return _carry_out(job, reopen(run, job), listen, commands)
 
 
 def _check_source(job: Job, listen: Address | None) -> None:
@@ -86,11 +71,19 @@ def _carry_out(
         cause = str(error) or "interrupted"
         if writer.abandon(cause, job.table):
             illustrate(Run(writer.folder, writer.manifest))
-            kept = f"The {writer.rounds} finished rounds are kept. To go on: oac run --resume"
-            raise RunError(f"{cause}\n{kept} {writer.folder}") from error
+            raise _with_way_on(cause, writer) from error
         raise
-    illustrate(run := writer.finish(job.table, "stopped by the operator" if stopped else ""))
+    try:
+        run = writer.finish(job.table, "stopped by the operator" if stopped else "")
+    except (RunError, KeyboardInterrupt) as error:
+        raise _with_way_on(str(error) or "interrupted", writer) from error
+    illustrate(run)
     return run
+
+
+def _with_way_on(cause: str, writer: RunWriter) -> RunError:
+    kept = f"The {writer.rounds} finished rounds are kept. To go on: oac run --resume"
+    return RunError(f"{cause}\n{kept} {shlex.quote(str(writer.folder))}")
 
 
 def _aggregate(job: Job, fleet: Fleet, writer: RunWriter, commands: CommandQueue) -> bool:

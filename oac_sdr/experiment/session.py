@@ -31,7 +31,7 @@ from oac_sdr.results.assembly import Assembly
 from oac_sdr.results.caveats import announce, of_call
 from oac_sdr.results.record import Event, Scored
 from oac_sdr.results.summary import Spending
-from oac_sdr.schemes.catalog import name_of
+from oac_sdr.schemes.code import name_of
 
 _ONLY_IN_RUNS = (
     "rounds",

@@ -113,7 +113,7 @@ def _on_devices(spending: Spending, settings: Settings) -> Iterator[str]:
 
 
 def _on_changes(events: Iterable[Event]) -> Iterator[str]:
-    if changes := [event for event in events if event.kind == "set"]:
+    if changes := [event for event in events if event.kind in ("set", "edited")]:
         yield (
             f"The settings changed at round {changes[0].round}, so the figures are a mean over "
             "different experiments; events.jsonl has the changes."

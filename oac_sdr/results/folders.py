@@ -63,13 +63,14 @@ def append(file: IO[bytes], raw: bytes) -> int:
     return size
 
 
-def whole_lines(file: IO[bytes]) -> int:
-    """Cut off a last line that was cut short, and count the rest."""
+def whole_lines(file: IO[bytes], most: int | None = None) -> int:
+    """Cut off a last line that was cut short, and any beyond `most`. Count the rest."""
     count = end = 0
-    file.seek(0)
-    while chunk := file.read(2**20):
-        if lines := chunk.count(b"\n"):
-            count, end = count + lines, file.tell() - len(chunk) + chunk.rfind(b"\n") + 1
+    with open(file.fileno(), "rb", closefd=False) as buffered:
+        buffered.seek(0)
+        for line in itertools.islice(buffered, most):
+            if line.endswith(b"\n"):
+                count, end = count + 1, end + len(line)
     file.truncate(end)
     return count
 

@@ -22,7 +22,12 @@ TESTBED = "testbed.yaml"
 EXPERIMENT = "experiment.yaml"
 EVENTS = "events.jsonl"
 FILES = (ROUNDS, SUMS, ERRORS, EVENTS, TESTBED, EXPERIMENT, MANIFEST)
+EXPORTS = ("estimate.npy", "estimate.csv", "counts.npy")
 RECORDINGS = "iq"
+COPIES = "inputs"
+
+#: The last line of both YAML files. One that was cut short would still parse, as other settings.
+LAST_LINE = "# end of the settings\n"
 
 #: A round is suspect if its probes show this many times their predicted error.
 SUSPECT_RATIO = 5.0
@@ -43,6 +48,11 @@ class Manifest(Message):
     data: Shape
     function: Function = Function()
     data_sha256: str = ""
+    #: By the path of each file of the user's code, and by the name of each YAML file.
+    code_sha256: dict[str, str] = {}  # noqa: RUF012
+    settings_sha256: dict[str, str] = {}  # noqa: RUF012
+    #: How many events changed the settings.
+    changes: int = 0
     control: str = ""
     replay_of: str = ""
     link: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)

@@ -5,6 +5,8 @@ A recording holds only the node's windows or bursts, each a capture with its rad
 beside the samples, and the metadata are made from it at the end, or later if the run was killed.
 """
 
+import contextlib
+import itertools
 import json
 from collections.abc import Iterable
 from pathlib import Path
@@ -40,6 +42,21 @@ def _stem(node: int, way: str) -> str:
     return f"{'ap' if node == ACCESS_POINT else f'device{node}'}-{way}"
 
 
+def _described(data: Path) -> int | None:
+    """How many samples the metadata and the index speak of; None if one of them is damaged."""
+    meta, index, ends = data.with_suffix(".sigmf-meta"), data.with_suffix(".index"), [0]
+    try:
+        if meta.exists():
+            annotations = json.loads(meta.read_bytes())["annotations"]
+            ends += [each["core:sample_start"] + each["core:sample_count"] for each in annotations]
+        if index.exists():
+            entries = map(json.loads, index.read_bytes().split(b"\n")[:-1])
+            ends += [each["start"] + each["count"] for each in entries]
+        return max(ends)
+    except (ValueError, KeyError, TypeError, OSError):
+        return None
+
+
 class Recorder:
     def __init__(self, run_folder: Path, testbed: Testbed) -> None:
         self._folder, self._testbed = run_folder / RECORDINGS, testbed
@@ -64,6 +81,18 @@ class Recorder:
                     entry = piece.model_dump(exclude={"samples", "way"}, exclude_none=True)
                     entry |= {"start": start, "count": samples.shape[1]}
                     append(lines, json.dumps(entry).encode() + b"\n")
+
+    def check_whole(self) -> None:
+        """Refuse to add to a recording that lost its end, for which the new samples would pass."""
+        for node, way in itertools.product(self._testbed.nodes, ("rx", "tx")):
+            data = self._folder / f"{_stem(node, way)}.sigmf-data"
+            size = data.stat().st_size if data.exists() else 0
+            end = _described(data)
+            if end is None or size < end * 8 * self._testbed.antennas_of(node):
+                raise InputError(
+                    f"the recording {data.with_suffix('')} is cut short or damaged; restore it "
+                    f"from a copy, or move {self._folder} away to go on without its samples"
+                )
 
     def close(self) -> None:
         """Write the metadata of every recording that has grown, and the collection."""
@@ -124,7 +153,8 @@ class Uplinks:
     """What the access point heard in each round, in the paper's units."""
 
     def __init__(self, run_folder: Path, testbed: Testbed) -> None:
-        Recorder(run_folder, testbed).close()
+        with contextlib.suppress(ValueError, KeyError, OSError):  # what is damaged is named below
+            Recorder(run_folder, testbed).close()
         meta = run_folder / RECORDINGS / "ap-rx.sigmf-meta"
         if not meta.exists():
             raise InputError(f"{run_folder} has no recording; make one with oac run --record")

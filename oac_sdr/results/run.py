@@ -13,11 +13,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from oac_sdr.arrays import Array, power_of
-from oac_sdr.config.document import read_document
+from oac_sdr.config.document import MAX_BYTES, Document, read_document
 from oac_sdr.config.experiment import Experiment
 from oac_sdr.config.explain import validate
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import Testbed
+from oac_sdr.config.text import read_text
 from oac_sdr.errors import InputError
 from oac_sdr.results import record
 from oac_sdr.results.assembly import Assembly
@@ -38,8 +39,8 @@ class Run:
     @cached_property
     def settings(self) -> Settings:
         return Settings(
-            validate(Testbed, read_document(self.folder / record.TESTBED), "a testbed"),
-            validate(Experiment, read_document(self.folder / record.EXPERIMENT), "an experiment"),
+            validate(Testbed, self._document(record.TESTBED), "a testbed"),
+            validate(Experiment, self._document(record.EXPERIMENT), "an experiment"),
         )
 
     @cached_property
@@ -73,7 +74,10 @@ class Run:
         with self._open(record.SUMS) as sums, self._errors() as errors:
             for each in self.rounds():
                 if len(raw := sums.read(size)) < size:
-                    raise self._damaged(record.SUMS)
+                    raise InputError(
+                        f"{self.folder}: {record.SUMS} ends before round {each.round}; restore it "
+                        "from a copy, or send the rest again with oac run --resume"
+                    )
                 estimate, truth = np.frombuffer(raw, "<c8").reshape(2, -1)
                 variances = np.frombuffer(errors.read(size // 2).ljust(size // 2, b"\xff"), "<c8")
                 yield Scored(
@@ -114,6 +118,21 @@ class Run:
     def _errors(self) -> Any:
         """Only a user's data have the file. Where it has nothing, a round's values count alike."""
         return self._open(record.ERRORS) if (self.folder / record.ERRORS).exists() else io.BytesIO()
+
+    def _document(self, name: str) -> Document:
+        path = self.folder / name
+        if not path.is_file():
+            raise self._damaged(name)
+        document = read_document(path)
+        if name in self.manifest.settings_sha256:
+            is_whole = record.LAST_LINE.strip() in read_text(path, MAX_BYTES)
+        elif name == record.EXPERIMENT:  # format 1 has no last line, but its last keys are known
+            is_whole = document.keys.get("seed") == str(self.manifest.seed)
+        else:
+            is_whole = isinstance(air := document.keys.get("air"), dict) and "faults" in air
+        if not is_whole:
+            raise InputError(f"{path} is empty or cut short; restore it from a copy")
+        return document
 
     def _lines(self, name: str, model: type[M]) -> Iterator[M]:
         with self._open(name) as lines:

@@ -4,6 +4,7 @@ import contextlib
 import platform
 import shutil
 import subprocess
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -12,16 +13,19 @@ from typing import IO, Any
 import numpy as np
 import yaml
 
+from oac_sdr.config.document import read_document
+from oac_sdr.config.section import Section
 from oac_sdr.config.settings import Settings
 from oac_sdr.data.source import Shape
 from oac_sdr.data.table import Table
-from oac_sdr.errors import InputError, RunError
+from oac_sdr.errors import InputError, OacError, RunError
 from oac_sdr.results import record
 from oac_sdr.results.export import export
 from oac_sdr.results.folders import append, claim_folder, whole_lines, writing_to
+from oac_sdr.results.inputs import keep_copies, settings_checksum
 from oac_sdr.results.locks import hold, is_held
 from oac_sdr.results.record import Event, Manifest, Scored
-from oac_sdr.results.run import Run
+from oac_sdr.results.run import Run, load_run
 from oac_sdr.wire import pack_samples
 
 #: Four of these are a NaN.
@@ -40,21 +44,23 @@ class RunWriter:
             )
             if not hold(self._lines):
                 raise _still_running(folder)
-            self.rounds = whole_lines(self._lines)
+            self.rounds = whole_lines(self._lines, stored_sums(folder, manifest))
             whole_lines(self._events)
-            self._sums.truncate(min(self._sums.seek(0, 2), self.rounds * 16 * manifest.data.width))
+            self._sums.truncate(self.rounds * 16 * manifest.data.width)
             if manifest.data.from_user:
                 _fit(self._errors, self.rounds, 8 * manifest.data.width)
         self._is_new = False
         self.update(format=record.RUN_FORMAT, status="running", cause="")
 
     @classmethod
-    def create(cls, out: Path | None, settings: Settings, data_sha256: str = "") -> "RunWriter":
+    def create(
+        cls, out: Path | None, settings: Settings, code: Mapping[Path, bytes], data_sha256: str = ""
+    ) -> "RunWriter":
         """Start a run in `out`, or in a new folder under runs/. Nothing is ever overwritten."""
         experiment, width = settings.experiment, settings.layout.values_per_round
         manifest = Manifest(
             created=datetime.now(UTC).isoformat(timespec="seconds"),
-            testbed=Path(experiment.testbed).stem,
+            testbed=_name_of(Path(experiment.testbed)),
             seed=experiment.seed,
             software=_software(),
             data=Shape(length=0, width=width, is_complex=True, from_user=False),
@@ -67,21 +73,21 @@ class RunWriter:
         }
         resolved = experiment.model_copy(update={"testbed": record.TESTBED, **files})
         folder = claim_folder(out, manifest.testbed, record.MANIFEST)
-        with writing_to(folder):
-            for name, section in {
-                record.TESTBED: settings.testbed,
-                record.EXPERIMENT: resolved,
-            }.items():
-                text = yaml.safe_dump(section.as_keys(), sort_keys=False, allow_unicode=True)
-                (folder / name).write_text(text, "utf-8")
-        writer = cls(folder, manifest)
+        sections = {record.TESTBED: settings.testbed, record.EXPERIMENT: resolved}
+        try:
+            sums = {name: _write_settings(folder / name, each) for name, each in sections.items()}
+            inputs = {"settings_sha256": sums, "code_sha256": keep_copies(folder, code)}
+            writer = cls(folder, manifest.model_copy(update=inputs))
+        except OacError:
+            _remove(folder)
+            raise
         writer._is_new = True
         return writer
 
     @classmethod
     def reopen(cls, run: Run) -> "RunWriter":
-        if is_running(run.folder):
-            raise _still_running(run.folder)
+        """Go on from the last round that has both its line and its sums."""
+        check_ended(run.folder)
         return cls(run.folder, run.manifest)
 
     def update(self, **changes: Any) -> None:
@@ -105,17 +111,20 @@ class RunWriter:
     def note(self, event: Event) -> None:
         with writing_to(self.folder):
             append(self._events, event.model_dump_json().encode() + b"\n")
+        if event.kind == "set":
+            self.update(changes=self.manifest.changes + 1)
 
     def finish(self, table: Table | None, cause: str = "") -> Run:
         """Close the run, and write the estimate."""
         try:
-            self.update(status="stopped" if cause else "done", cause=cause, control="")
-            run = Run(self.folder, self.manifest)
-            with writing_to(self.folder):
-                export(run, table)
+            self._export(table)
+        except BaseException as error:
+            cause = cause or str(error) or "interrupted"
+            raise
         finally:
-            self._close()
-        return run
+            with contextlib.closing(self):
+                self.update(status="stopped" if cause else "done", cause=cause, control="")
+        return Run(self.folder, self.manifest)
 
     def abandon(self, cause: str, table: Table | None) -> bool:
         """Close a run that failed. A new one without a round leaves nothing, and gives False."""
@@ -123,15 +132,21 @@ class RunWriter:
             with contextlib.suppress(RunError):  # a full disk, which may well be the cause
                 self.finish(table, cause)
             return True
-        self._close()
-        shutil.rmtree(self.folder / record.RECORDINGS, ignore_errors=True)
-        for name in record.FILES:
-            (self.folder / name).unlink(missing_ok=True)
-        with contextlib.suppress(OSError):
-            self.folder.rmdir()
+        self.close()
+        _remove(self.folder)
         return False
 
-    def _close(self) -> None:
+    def _export(self, table: Table | None) -> None:
+        """Half an estimate, or that of an earlier take, must not pass for this one's."""
+        with writing_to(self.folder):
+            try:
+                export(Run(self.folder, self.manifest), table)
+            except BaseException:
+                for name in record.EXPORTS:
+                    (self.folder / name).unlink(missing_ok=True)
+                raise
+
+    def close(self) -> None:
         for file in (self._lines, self._sums, self._errors, self._events):
             file.close()
 
@@ -139,6 +154,42 @@ class RunWriter:
 def is_running(folder: Path) -> bool:
     """Whether a writer holds the folder. The system lets go for one that was killed."""
     return is_held(folder / record.ROUNDS)
+
+
+def check_ended(folder: Path) -> None:
+    if is_running(folder):
+        raise _still_running(folder)
+
+
+def stored_sums(folder: Path, manifest: Manifest) -> int:
+    """For how many rounds the sums are whole."""
+    return (folder / record.SUMS).stat().st_size // (16 * manifest.data.width)
+
+
+def _name_of(testbed: Path) -> str:
+    """The testbed in a run's folder goes by the name that the run gave it."""
+    if testbed.name == record.TESTBED:
+        with contextlib.suppress(InputError):
+            name = load_run(testbed.parent).manifest.testbed
+            return Path(name.replace("\0", "")).name  # it becomes part of a folder's name
+    return testbed.stem
+
+
+def _write_settings(path: Path, section: Section) -> str:
+    """Return their checksum."""
+    text = yaml.safe_dump(section.as_keys(), sort_keys=False, allow_unicode=True)
+    with writing_to(path.parent):
+        path.write_text(text + record.LAST_LINE, "utf-8")
+    return settings_checksum(read_document(path))
+
+
+def _remove(folder: Path) -> None:
+    for name in (record.RECORDINGS, record.COPIES):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    for name in (*record.FILES, f".{record.MANIFEST}"):
+        (folder / name).unlink(missing_ok=True)
+    with contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def _fit(file: IO[bytes], rounds: int, size: int) -> None:

@@ -13,13 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from oac_sdr.errors import InputError, suggest
+from oac_sdr.schemes.code import class_name, code_of, file_of, is_given, is_loaded, name_of
 from oac_sdr.schemes.fixed import FixedCombiner
 from oac_sdr.schemes.guard import GuardedCombiner, GuardedPrecoder, blaming
 from oac_sdr.schemes.regularized import RegularizedInversion
 from oac_sdr.schemes.tci import TruncatedInversion
 from oac_sdr.schemes.trained import TrainedCombiner
-
-_GIVEN = "<python>:"
 
 
 class Catalog:
@@ -27,8 +26,10 @@ class Catalog:
         """Load those of the names that point to a user's class. A class or an object that is
         `given` goes by its `name_of`.
         """
-        self.sources = [name for name in names if ":" in name and not name.startswith(_GIVEN)]
-        self._own = {_class_name(source): _load(source) for source in self.sources}
+        self.sources = list(filter(is_loaded, names))
+        #: The files as they were when they were loaded.
+        self.code = code_of(self.sources)
+        self._own = {class_name(source): _load(source) for source in self.sources}
         self._given = {name_of(each): _instance(each) for each in given}
 
     def copy(self) -> "Catalog":
@@ -41,7 +42,7 @@ class Catalog:
 
     def check_loadable(self) -> None:
         """Refuse what a node in another process could not load."""
-        for name in map(_class_name, self._given):
+        for name in map(class_name, self._given):
             raise InputError(
                 f"{name} exists only in this process, and the flowgraphs run in others; pass "
                 f'engine="direct", or save it in a file and name it "file.py:{name}"'
@@ -73,41 +74,34 @@ class Catalog:
         if ":" not in name:
             hint = suggest(name, [*built_in, *also])
             raise InputError(f'"{name}" is not a {kind} here; {hint} (your own is file.py:Class)')
-        own = self._given.get(name, self._own.get(_class_name(name)))
+        own = self._given.get(name, self._own.get(class_name(name)))
+        if own is None and is_given(name):
+            raise InputError(
+                f"{class_name(name)} existed only in the script that used it; save it in a file, "
+                f"and name it as the {kind}: file.py:{class_name(name)}"
+            )
         if own is None:
             raise InputError(
-                f"this node has not loaded {_class_name(name)}; copy its file to the host, and "
-                f"start the node with --load FILE:{_class_name(name)}"
+                f"this node has not loaded {class_name(name)}; copy its file to the host, and "
+                f"start the node with --load FILE:{class_name(name)}"
             )
         if missing := [method for method in methods if not callable(getattr(own, method, None))]:
             raise InputError(f"{name} is not a {kind}; give it the method {' and '.join(missing)}")
         return own
 
 
-def name_of(scheme: object) -> str:
-    """What a class or an object from a script is called in an experiment."""
-    return _GIVEN + (scheme if isinstance(scheme, type) else type(scheme)).__name__
-
-
 def _instance(scheme: object) -> Any:
-    with blaming(f"constructing {_class_name(name_of(scheme))}"):
+    with blaming(f"constructing {class_name(name_of(scheme))}"):
         return scheme() if isinstance(scheme, type) else scheme
-
-
-def _class_name(source: str) -> str:
-    return source.rpartition(":")[2]
 
 
 def _load(source: str) -> Any:
     where = source.rpartition(":")[0]
     with blaming(f"loading {source}"):
-        module = (
-            _run_file(Path(where).expanduser())
-            if where.endswith(".py")
-            else importlib.import_module(where)
-        )
+        file = file_of(source)
+        module = _run_file(file.expanduser()) if file else importlib.import_module(where)
         classes = {name: each for name, each in vars(module).items() if isinstance(each, type)}
-        if (name := _class_name(source)) not in classes:
+        if (name := class_name(source)) not in classes:
             raise InputError(f'{where} has no class "{name}"; {suggest(name, classes)}')
         return classes[name]()
 
@@ -117,5 +111,6 @@ def _run_file(path: Path) -> Any:
     if not (path.is_file() and spec and spec.loader):
         raise InputError(f"{path}: there is no such file; check the path")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    # Python's own loader would prefer a cached .pyc, which need not be of this text.
+    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
     return module

@@ -1,6 +1,7 @@
 """Decoding a recorded run again, with no radio."""
 
 import dataclasses
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -14,19 +15,22 @@ from oac_sdr.results.recording import Uplinks
 from oac_sdr.results.run import Run
 from oac_sdr.results.writer import RunWriter, is_running
 from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.schemes.code import is_loaded
 
 
-def replay(run: Run, combiner_name: str | None, out: Path | None) -> Run:
+def replay(run: Run, named: str | None, out: Path | None) -> Run:
     """Write a new run whose rounds are decoded from the recording. Failed rounds stay failed."""
     settings = run.settings
     if is_running(run.folder):
         raise InputError(f"{run.folder} is still running; replay it when it has ended")
-    if combiner_name is None and ":" in (combiner_name := settings.experiment.combiner):
+    combiner_name = named or settings.experiment.combiner
+    if not named and is_loaded(combiner_name):
         raise InputError(
             "this run used a combiner of its own, and a run folder is not trusted to load code; "
-            f"to load it, pass --combiner {combiner_name}"
+            f"to load it, pass --combiner {shlex.quote(combiner_name)}"
         )
-    combiner = Catalog([combiner_name]).combiner(combiner_name)
+    catalog = Catalog([combiner_name])
+    combiner = catalog.combiner(combiner_name)
     if combiner.training_symbols(settings.antennas) and not settings.layout.training_symbols:
         raise InputError(
             f"{combiner_name} needs training symbols, and this run sent none; record with "
@@ -36,7 +40,9 @@ def replay(run: Run, combiner_name: str | None, out: Path | None) -> Run:
         raise InputError("this run was unbiased for the fixed combiner; replay it with that")
     uplinks, decoder = Uplinks(run.folder, settings.testbed), Decoder(settings.layout)
     experiment = settings.experiment.model_copy(update={"combiner": combiner_name, "record": False})
-    writer = RunWriter.create(out, dataclasses.replace(settings, experiment=experiment))
+    writer = RunWriter.create(
+        out, dataclasses.replace(settings, experiment=experiment), catalog.code
+    )
     kept = {
         key: getattr(run.manifest, key)
         for key in ("testbed", "data", "function", "data_sha256", "link")

@@ -15,9 +15,11 @@ from oac_sdr.config.load import Override
 from oac_sdr.errors import InputError, OacError
 from oac_sdr.experiment.job import Job, prepare
 from oac_sdr.experiment.run import execute
-from oac_sdr.results.folders import claim_folder, whole_lines
+from oac_sdr.results.folders import append, claim_folder, whole_lines, writing_to
+from oac_sdr.results.inputs import check_unchanged, keep_copies
 from oac_sdr.study.montecarlo import Engine, trials_from
 from oac_sdr.study.spending import POWER_TOLERANCE
+from oac_sdr.study.sweep_inputs import FILE_KEYS, Inputs, inputs_of
 from oac_sdr.study.workers import run_locally, run_on_cluster
 from oac_sdr.wire import Message
 
@@ -27,6 +29,9 @@ DEFINITION = "sweep.json"
 POINTS = "points.jsonl"
 
 Row = dict[str, Any]
+
+_SHA256 = "inputs_sha256"
+_ANEW = "sweep into a new --out"
 
 
 class Sweep(Message):
@@ -49,13 +54,20 @@ class Sweep(Message):
         ]
 
     def prepare(self, point: dict[str, str]) -> Engine | Job:
-        overrides = [*map(Override.parse, self.fixed)]
-        overrides += [Override.parse(f"{key}={value}", "--grid") for key, value in point.items()]
+        overrides = self._overrides(point)
         if self.engine == "direct":
             overrides.append(Override("engine", self.engine, "--engine"))
         if self.engine != "montecarlo":
             return prepare(Path(self.experiment) if self.experiment else None, overrides)
         return Engine(trials_from(overrides))
+
+    def inputs(self, point: dict[str, str]) -> Inputs:
+        experiment = Path(self.experiment) if self.experiment else None
+        return inputs_of(experiment, self._overrides(point))
+
+    def _overrides(self, point: dict[str, str]) -> list[Override]:
+        varied = (Override.parse(f"{key}={value}", "--grid") for key, value in point.items())
+        return [*map(Override.parse, self.fixed), *varied]
 
 
 def parse_axis(text: str) -> tuple[str, list[str]]:
@@ -82,7 +94,10 @@ def parse_axis(text: str) -> tuple[str, list[str]]:
 
 
 class SweepRunner:
-    """Points that failed, or that were never reached, are run. Finished ones are kept."""
+    """Points that failed, or that were never reached, are run. Finished ones are kept.
+
+    Each finished point has the checksums of its files, and the sweep goes on only while they hold.
+    """
 
     def __init__(self, sweep: Sweep, out: Path | None) -> None:
         self._sweep, self._points = sweep, sweep.points()
@@ -95,19 +110,41 @@ class SweepRunner:
         self.todo = [
             at for at in range(len(self._points)) if self.rows.get(at, {}).get("error", "?")
         ]
+        self._known: dict[tuple[tuple[str, str], ...], Inputs] = {}
+        self._sha256 = [self._inputs(point).sha256 for point in self._points]
+        for at, row in self.rows.items():
+            if not row["error"]:
+                check_unchanged(self.folder, row.get(_SHA256, {}), self._sha256[at], _ANEW)
+        for inputs in self._known.values():
+            keep_copies(self.folder, inputs.texts)
 
     def run(self, workers: int, scheduler: str | None, step: Callable[[str], None]) -> list[Row]:
-        with (self.folder / POINTS).open("a", encoding="utf-8") as file:
+        with writing_to(self.folder), (self.folder / POINTS).open("ab", 0) as file:
             for index, figures in self._results(workers, scheduler):
                 at = self.todo[index]
                 self.rows[at] = {"point": at, **self._points[at], **figures}
-                print(json.dumps(self.rows[at]), file=file, flush=True)
+                if self._sha256[at]:
+                    self.rows[at][_SHA256] = self._sha256[at]
+                append(file, json.dumps(self.rows[at]).encode() + b"\n")
                 step("sweeping")
-        return [_judged(self.rows[at]) for at in sorted(self.rows)]
+        return [_judged(_vouched(self.rows[at], self._sha256[at])) for at in sorted(self.rows)]
+
+    def _inputs(self, point: dict[str, str]) -> Inputs:
+        """Most points share their files, which are read once."""
+        naming = tuple((key, value) for key, value in point.items() if key in FILE_KEYS)
+        if naming not in self._known:
+            try:
+                self._known[naming] = self._sweep.inputs(dict(naming))
+            except InputError:  # the point fails, and says why
+                self._known[naming] = Inputs({}, {})
+        return self._known[naming]
 
     def _results(self, workers: int, scheduler: str | None) -> Iterator[tuple[int, Row]]:
         folder = self.folder.resolve()
-        jobs = [(self._sweep, self._points[at], folder / f"point-{at}") for at in self.todo]
+        jobs = [
+            (self._sweep, self._points[at], folder / f"point-{at}", self._sha256[at])
+            for at in self.todo
+        ]
         if self._uses_radios:  # there is only one air
             return run_locally(_measure, jobs, 1)
         if scheduler:
@@ -149,14 +186,21 @@ class SweepRunner:
         with (self.folder / POINTS).open("a+b") as file:
             whole_lines(file)
         try:
-            return {
-                row["point"]: row
-                for row in map(json.loads, (self.folder / POINTS).read_bytes().splitlines())
-            }
-        except (ValueError, KeyError, TypeError):
+            rows = map(json.loads, (self.folder / POINTS).read_bytes().splitlines())
+            return {range(len(self._points))[row["point"]]: row for row in rows}
+        except (ValueError, LookupError, TypeError):
             raise InputError(
                 f"{self.folder / POINTS} is damaged; remove it to start over"
             ) from None
+
+
+def _vouched(row: Row, sha256: dict[str, str]) -> Row:
+    """The row without its checksums, and with a warning if it should have had some."""
+    shown = {key: value for key, value in row.items() if key != _SHA256}
+    if sha256 and _SHA256 not in row and not row["error"]:
+        doubt = f"It was stored without checksums, so if its files were edited since, {_ANEW}."
+        shown["warnings"] = [*row.get("warnings", []), doubt]
+    return shown
 
 
 def _judged(row: Row) -> Row:
@@ -169,10 +213,12 @@ def _judged(row: Row) -> Row:
     return row | {"overspends": None, "warnings": [*row.get("warnings", []), unchecked]}
 
 
-def _measure(job: tuple[Sweep, dict[str, str], Path]) -> Row:
-    sweep, point, folder = job
+def _measure(job: tuple[Sweep, dict[str, str], Path, dict[str, str]]) -> Row:
+    sweep, point, folder, sha256 = job
     try:
         prepared = sweep.prepare(point)
+        if sha256:  # a file may be edited while the sweep runs, or differ on a worker's host
+            check_unchanged(folder.parent, sha256, sweep.inputs(point).sha256, _ANEW)
         if isinstance(prepared, Engine):
             return dataclasses.asdict(prepared.measure()) | {"error": ""}
         attempts = itertools.chain([folder], (Path(f"{folder}-{n}") for n in itertools.count(2)))

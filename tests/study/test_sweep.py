@@ -1,3 +1,5 @@
+import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -7,8 +9,8 @@ import pandas as pd
 import pytest
 
 from oac_sdr.errors import InputError
-from oac_sdr.study.sweep import parse_axis
-from tests.support import Direct, oac, start, wait_until
+from oac_sdr.study.sweep import Sweep, SweepRunner, parse_axis
+from tests.support import ROOT, Direct, oac, start, wait_until
 
 GRID = (
     "sweep",
@@ -91,3 +93,40 @@ def test_axes():
     for bad in ("power", "power=1,,2", "power=0:9:3:log", "power=1:2:1e9"):
         with pytest.raises(InputError, match="--grid"):
             parse_axis(bad)
+
+
+def swept(step=lambda _: None, **keys):
+    return SweepRunner(Sweep(**keys), Path("s")).run(1, None, step)
+
+
+def test_a_sweep_never_mixes_two_versions_of_a_scheme():
+    text = (ROOT / "docs/examples/capped.py").read_text()
+    keys = {"grid": {"scheme": ["tci", "mine.py:CappedInversion"], "power": ["1", "2"]}}
+    keys |= {"engine": "montecarlo", "fixed": ["trials=100"]}
+
+    def edit_after_one_point(_):
+        if lines_in("s") == 5:
+            Path("mine.py").write_text(text.replace("2 *", "3 *"))
+
+    Path("mine.py").write_text("a slip")
+    assert [bool(row["error"]) for row in swept(**keys)] == [False, False, True, True]
+    Path("mine.py").write_text(text)
+    first = swept(edit_after_one_point, **keys)
+    assert not first[2]["error"] and "mine.py has changed" in first[3]["error"]
+    with pytest.raises(InputError, match="put back its copy") as raised:
+        swept(**keys)
+    shutil.copy(re.search(r"its copy, (\S+),", str(raised.value))[1], "mine.py")
+    again = swept(**keys)
+    assert again[:3] == first[:3] and not again[3]["error"]
+
+
+@pytest.mark.parametrize("name", ["plan.yaml", "bench.yaml", "data.csv"])
+def test_a_sweep_knows_when_its_settings_or_its_data_were_edited(name):
+    shutil.copy(ROOT / "hw_configs/lab.yaml", "bench.yaml")
+    Path("plan.yaml").write_text("testbed: bench.yaml\ndata: data.csv\nseed: 2\n")
+    Path("data.csv").write_text("a,b\n1.5,2.5\n3.5,1.5\n")
+    keys = {"engine": "direct", "grid": {"power": ["100"]}, "experiment": "plan.yaml"}
+    assert not swept(**keys, fixed=[])[0]["error"]
+    Path(name).write_text(re.sub(r"\b2(5|\b)", r"3\1", Path(name).read_text()))
+    with pytest.raises(InputError, match=f"{name} has changed"):
+        swept(**keys, fixed=[])

@@ -1,0 +1,128 @@
+"""Taking up a stored run. Whatever can refuse does so here, before anything is changed or sent."""
+
+import dataclasses
+import json
+import logging
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from oac_sdr.config.document import read_document
+from oac_sdr.config.load import Override
+from oac_sdr.errors import InputError
+from oac_sdr.experiment.job import Job, prepare
+from oac_sdr.experiment.steering import changed
+from oac_sdr.results import record
+from oac_sdr.results.inputs import check_unchanged, checksums, keep_copies, settings_checksum
+from oac_sdr.results.record import Event
+from oac_sdr.results.recording import Recorder
+from oac_sdr.results.run import Run
+from oac_sdr.results.writer import RunWriter, check_ended, stored_sums
+from oac_sdr.schemes.code import class_name, code_of, entry_files, file_of, is_loaded
+
+log = logging.getLogger(__name__)
+
+
+def job_of(run: Run, overrides: Sequence[Override]) -> Job:
+    """What is left of a run, with the changes that the operator had made."""
+    folder, manifest = run.folder, run.manifest
+    if manifest.replay_of:
+        raise InputError(f"{folder} is a replay; resume {manifest.replay_of} instead")
+    check_ended(folder)
+    changes = _check_files(run)
+    named = {each.key: str(each.value) for each in overrides}
+    sources = [_source(run, key, named.get(key)) for key in ("scheme", "combiner")]
+    check_unchanged(folder, manifest.code_sha256, checksums(code_of(sources)), "start a new run")
+
+    job = prepare(folder / record.EXPERIMENT, overrides)
+    _check_same_task(run, job)
+    take = min(len(run.table), stored_sums(folder, manifest))
+    settings = dataclasses.replace(job.settings, take=take)
+    if power := manifest.link.get("common_power"):
+        settings = settings.with_changes({"power": power})
+    for event in changes:
+        settings = changed(settings, json.loads(event.detail))
+    return dataclasses.replace(job, settings=settings)
+
+
+def reopen(run: Run, job: Job) -> RunWriter:
+    """Open the folder for writing, and note in it what has happened to it meanwhile."""
+    lines, writer = len(run.table), RunWriter.reopen(run)
+    if lost := lines - writer.rounds:
+        detail = f"{record.SUMS} lacked the last {lost} of {lines} rounds, which are sent again"
+        log.warning("%s", detail)
+        writer.note(Event(round=writer.rounds, kind="recovered", detail=detail))
+    sums = {
+        name: settings_checksum(read_document(run.folder / name))
+        for name in (record.TESTBED, record.EXPERIMENT)
+        if name in run.manifest.settings_sha256
+    }
+    for name in sums:
+        if writer.rounds and sums[name] != run.manifest.settings_sha256[name]:
+            writer.note(Event(round=writer.rounds, kind="edited", detail=name))
+    code = run.manifest.code_sha256 or keep_copies(run.folder, job.catalog.code)
+    writer.update(settings_sha256=sums, code_sha256=code)
+    return writer
+
+
+def _check_files(run: Run) -> list[Event]:
+    """Return the operator's changes. A missing file was more likely left behind than lost."""
+    for name in (record.ROUNDS, record.SUMS, record.EVENTS):
+        if not (run.folder / name).is_file():
+            raise InputError(f"{run.folder / name} is missing; restore it from a copy")
+    changes = [event for event in run.events() if event.kind == "set"]
+    if len(changes) < run.manifest.changes:
+        raise InputError(
+            f"{run.folder / record.EVENTS} is cut short, and lacks a change of the settings; "
+            "restore it from a copy"
+        )
+    Recorder(run.folder, run.settings.testbed).check_whole()
+    return changes
+
+
+def _source(run: Run, key: str, named: str | None) -> str:
+    """The scheme or the combiner to go on with. `named` is what the user's flag says."""
+    stored: str = getattr(run.settings.experiment, key)
+    if named is None:
+        if is_loaded(stored) and _came_with(run.folder, stored):
+            source = str(run.folder / stored) if file_of(stored) else stored
+            raise InputError(
+                f"the {key} of this run is code that may have come with its folder, which is not "
+                f"trusted to load code; read it, then add --{key} {shlex.quote(source)}"
+            )
+        return stored
+    is_same = class_name(named).lower() == class_name(stored).lower()
+    if not is_same or is_loaded(named) != is_loaded(stored):
+        raise InputError(f"this run's {key} is {stored}, and --resume cannot make it {named}")
+    return named
+
+
+def _came_with(folder: Path, source: str) -> bool:
+    """A run stores a file by its real, absolute path, and begins in a folder that is empty."""
+    try:
+        if (file := file_of(source)) and file != file.resolve():
+            return True
+        files = [path.absolute() for path in entry_files(source)]
+        around = (each for path in files for each in (*path.parents, *path.resolve().parents))
+        return any(each.exists() and each.samefile(folder) for each in around)
+    except (OSError, RuntimeError, ValueError):  # a loop of links, or no path at all
+        return True
+
+
+def _check_same_task(run: Run, job: Job) -> None:
+    manifest, data = run.manifest, job.settings.experiment.data
+    if data and manifest.data_sha256 not in ("", job.fingerprint):
+        raise InputError(f"{data} has changed since the run began; restore it")
+    same = bool(data) == bool(manifest.data_sha256)
+    if manifest.link:  # it got through bring-up
+        same &= len(manifest.link["power"]) == job.settings.devices
+        same &= job.source is None or job.source.shape == manifest.data
+        same &= all(
+            getattr(job.function, key) == getattr(manifest.function, key)
+            for key in ("name", "weights", "edges")
+        )
+    if not same:
+        raise InputError(
+            f"the settings in {run.folder} now ask for other data, devices, rounds or another "
+            "function than the run began with; undo the edit, or start a new run"
+        )

@@ -1,0 +1,53 @@
+"""Copies and checksums of what a result was made from, so that two versions are never mixed."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from oac_sdr.config.document import Document
+from oac_sdr.errors import InputError
+from oac_sdr.results.folders import writing_to
+from oac_sdr.results.record import COPIES
+from oac_sdr.schemes.code import class_name
+
+#: These keys say where things are, or how they are carried out, and change no result.
+_INCIDENTAL = ("data", "engine", "description", "control")
+
+
+def checksums(files: Mapping[Path, bytes]) -> dict[str, str]:
+    return {str(path): hashlib.sha256(raw).hexdigest() for path, raw in files.items()}
+
+
+def settings_checksum(document: Document) -> str:
+    keys = {key: value for key, value in document.keys.items() if key not in _INCIDENTAL}
+    keys |= {key: class_name(str(keys[key])) for key in ("scheme", "combiner") if key in keys}
+    return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()
+
+
+def keep_copies(folder: Path, files: Mapping[Path, bytes]) -> dict[str, str]:
+    """Return each file's checksum."""
+    sums = checksums(files)
+    with writing_to(folder):
+        for path, raw in files.items():
+            (folder / COPIES).mkdir(exist_ok=True)
+            _copy_of(folder, str(path), sums[str(path)]).write_bytes(raw)
+    return sums
+
+
+def check_unchanged(
+    folder: Path, then: Mapping[str, str], now: Mapping[str, str], otherwise: str
+) -> None:
+    """Files are known by their contents, and may have moved. `otherwise` is the other way out."""
+    for path, checksum in then.items():
+        if checksum not in now.values():
+            copy = _copy_of(folder, path, checksum)
+            fix = f"put back its copy, {copy}" if copy.is_file() else "restore it"
+            raise InputError(
+                f"{path} has changed or moved since the results in {folder} were made, and two "
+                f"versions are never mixed; {fix}, or {otherwise}"
+            )
+
+
+def _copy_of(folder: Path, path: str, checksum: str) -> Path:
+    return folder / COPIES / f"{Path(path).stem}-{checksum[:8]}{Path(path).suffix}"
