@@ -75,11 +75,17 @@ def test_the_tutorial_shows_what_its_commands_give():
     assert Path("snr/sweep.png").exists()
 
 
-def test_learning_over_the_air_is_as_good_as_exact_unless_the_calibration_is_stale():
+def test_learning_shows_bad_air_in_the_update_and_with_a_fixed_range_in_the_accuracy():
     script = ROOT / "docs/examples/federated_learning.py"
     output = subprocess.check_output([sys.executable, script], text=True, timeout=400)
-    exact, on_air, stale = map(float, re.findall(r"([\d.]+)%", output))
-    assert exact > 90 and abs(on_air - exact) <= 1 and stale < exact - 5
+    accuracy = {name: float(x) for name, x in re.findall(r"(.*): ([\d.]+)%", output)}
+    nmse_db = {name: float(x) for name, x in re.findall(r"(.*): .* NMSE (\S+) dB", output)}
+    exact = accuracy["exact averaging"]
+    assert exact > 90 and abs(accuracy["25 dB"] - exact) <= 1
+    assert nmse_db["25 dB"] < -5 and nmse_db["0 dB"] > nmse_db["25 dB"] + 10
+    assert accuracy["0 dB, fixed range"] < accuracy["25 dB, fixed range"] - 10
+    assert accuracy["25 dB, stale calibration"] < exact - 5
+    assert Path("federated_learning.png").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
