@@ -1,0 +1,74 @@
+"""tools/validate, and the places in the manual that it fills."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support import ROOT, Direct
+
+BEFORE, AFTER = "Σ before\n\n", "\n\nafter\n\n<!-- validate: clocks -->\nkept\n<!-- end -->\n"
+
+
+def validate(*words):
+    command = [ROOT / "tools/validate", *words]
+    return subprocess.run(command, capture_output=True, text=True, timeout=400)
+
+
+def rows(text):
+    """Each table row's other cells, by its first."""
+    cells = [line.strip("| ").split(" | ") for line in text.splitlines() if line.startswith("| ")]
+    return {first: rest for first, *rest in cells}
+
+
+def numbers(cell):
+    return [float(each) for each in re.findall(r"\d+(?:\.\d+)?", cell)]
+
+
+def test_each_group_has_one_place_in_the_manual_and_a_table_in_it(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tools")
+    from validation import manual, registry
+
+    text = "".join(page.read_text() for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")))
+    assert sorted(name for name, _ in manual.places(ROOT)) == sorted(registry.all_groups())
+    assert re.findall(r"(?m)^<!-- validate: (\S+) -->$(?!\n\n\| )", text) == []
+
+
+def test_a_group_writes_the_median_and_the_range_of_its_runs_and_nothing_else():
+    page = Path("README.md")
+    page.write_text(f"{BEFORE}<!-- validate: calibration -->\nstale\n<!-- end -->{AFTER}")
+    done = validate("calibration", "--root", ".")
+    assert done.returncode == 0, done.stderr
+    text = page.read_text()
+    assert text.startswith(BEFORE) and text.endswith(AFTER) and "stale" not in text
+    mse = [Direct(calibration="off", rounds=20, seed=s).summary.mse for s in range(1000, 1010)]
+    expected = [np.median(mse), min(mse), max(mse)]
+    assert numbers(rows(text)["`calibration=off`"][0]) == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    "text", ["", "<!-- validate: power -->\nno end" + AFTER], ids=["no place", "no end"]
+)
+def test_a_group_with_no_place_is_refused_before_it_runs(text):
+    Path("README.md").write_text(text)
+    done = validate("power", "--root", ".")
+    assert done.returncode == 1 and '"<!-- validate: power -->"' in done.stderr
+    assert Path("README.md").read_text() == text and "Traceback" not in done.stderr
+
+
+def test_the_readme_gives_the_cost_of_the_trained_combiner_and_tci_at_that_cost():
+    paper = {"testbed": "paper", "recalibrate": "never", "rounds": 10}
+    trained = Direct(**paper, scheme="regularized", combiner="trained", antennas=16)
+    plain = Direct(**paper)
+    energy = trained.summary.energy_per_value / plain.summary.energy_per_value
+    symbols = [run.job.settings.layout.uplink_symbols for run in (trained, plain)]
+    equal = Direct(**paper, power=energy).summary
+    assert equal.energy_per_value == pytest.approx(trained.summary.energy_per_value, rel=0.05)
+
+    readme = rows((ROOT / "README.md").read_text())
+    [(result, beside)] = [row for name, row in readme.items() if "trained combiner" in name]
+    assert numbers(result)[0] == pytest.approx(trained.summary.mse, rel=0.1)
+    expected = [energy, symbols[0] / symbols[1], equal.mse]
+    assert numbers(beside)[:3] == pytest.approx(expected, rel=0.1)

@@ -1,0 +1,1 @@
+"""The accuracy figures of the manual. docs/validation.md says how to add one."""

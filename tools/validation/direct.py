@@ -1,0 +1,65 @@
+"""Runs and sessions on the direct engine, which gives the same bits as the flowgraphs."""
+
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import oac_sdr
+from oac_sdr.arrays import Array, decibels
+from oac_sdr.config.load import Override
+from oac_sdr.config.settings import Settings
+from oac_sdr.control.backlog import Backlog
+from oac_sdr.control.controller import Controller
+from oac_sdr.experiment.job import prepare
+from oac_sdr.fleets.direct import DirectFleet
+from oac_sdr.results.caveats import judged
+from oac_sdr.results.record import Round
+from oac_sdr.results.summary import Summary, tabulate
+from validation.seeds import over_seeds
+
+#: Called after each round, to do to the simulated world what no key can.
+Meddle = Callable[[DirectFleet, Round], None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of one run. `table` has a row per round."""
+
+    settings: Settings
+    summary: Summary
+    table: Array
+
+    @property
+    def excess_db(self) -> float:
+        return decibels(self.summary.mse / self.summary.mse_theory)
+
+    @property
+    def uplink_ms(self) -> float:
+        layout = self.settings.layout
+        return layout.uplink_symbols * layout.symbol_ticks / layout.sample_rate_hz * 1e3
+
+
+def runs(setting: str, meddle: Meddle | None = None, seeds: int = 10) -> list[Outcome]:
+    """What `oac run` gives for each seed."""
+    return over_seeds(run, setting, meddle, seeds=seeds)
+
+
+def run(setting: str, meddle: Meddle | None = None) -> Outcome:
+    job = prepare(None, _overrides(setting))
+    fleet, records = DirectFleet(job.settings, job.catalog), []
+    backlog = Backlog(job.source, job.settings.experiment.retries)
+    for scored in Controller(job.settings, fleet, job.catalog).aggregate(backlog):
+        records.append(scored.record)
+        if meddle:
+            meddle(fleet, scored.record)
+    return Outcome(job.settings, judged(records, job.settings, job.source.shape), tabulate(records))
+
+
+def session(setting: str) -> oac_sdr.Session:
+    return oac_sdr.Session(
+        engine="direct", set={each.key: each.value for each in _overrides(setting)}
+    )
+
+
+def _overrides(setting: str) -> list[Override]:
+    return [Override.parse(each) for each in shlex.split(setting)]

@@ -1,0 +1,1 @@
+"""A file per topic. Each function marked `@group` measures one table of the manual."""
