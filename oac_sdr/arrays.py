@@ -1,5 +1,6 @@
 """Array types, and the few array helpers that every layer needs."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -54,3 +55,20 @@ def amplitude_of(level_db: float) -> float:
 def decibels(power_ratio: float) -> float:
     """A power ratio in dB; minus infinity for zero."""
     return 10 * float(np.log10(power_ratio)) if power_ratio > 0 else -np.inf
+
+
+def with_masks(arrays: Any) -> Any:
+    """`numpy.asarray` drops a mask, and `numpy.ma.asarray` one that lies deeper in lists."""
+    if not _has_mask(arrays):
+        return np.asarray(arrays)
+    if np.ma.isMaskedArray(arrays):
+        return np.ma.array(arrays, subok=False)
+    return np.ma.stack([with_masks(each) for each in arrays])
+
+
+def _has_mask(arrays: Any) -> bool:
+    if isinstance(arrays, np.ma.MaskedArray):
+        return True
+    return (
+        isinstance(arrays, Sequence) and not isinstance(arrays, str) and any(map(_has_mask, arrays))
+    )

@@ -14,7 +14,7 @@ def describe_run(run: Run) -> Output:
     power = powers and sum(powers) / len(powers)
     if any(event.kind == "set" for event in run.events()):
         power = run.spending.power or power
-    function = run.manifest.function.name
+    function = "calls" if run.manifest.session else run.manifest.function.name
     interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
     theory = figure(summary.mse_theory)
     layout = settings.layout

@@ -11,19 +11,30 @@ from oac_sdr.results.record import Round
 class Backlog:
     """Blocks of a user's data come back if they fail or are suspect.
 
-    `earlier` are the rounds of a run so far.
+    `earlier` are the rounds of a run so far. A block of theirs that lacked one of the `devices`
+    comes back too, since a run is resumed with all of them.
     """
 
-    def __init__(self, source: Source, retries: int, earlier: Iterable[Round] = ()) -> None:
+    def __init__(
+        self, source: Source, retries: int, earlier: Iterable[Round] = (), devices: int = 0
+    ) -> None:
         self._source, self._retries = source, retries if source.shape.from_user else 0
         self._again: deque[int] = deque()
         self._failures: Counter[int] = Counter()
         self._next = 0
+        whole, short = set(), set()
         for record in earlier:
             self._next = max(self._next, record.block + 1)
             if record.block in self._again:
                 self._again.remove(record.block)
             self.note(record)
+            if not source.shape.from_user:
+                continue
+            if len(record.devices) < devices or record.fault == Fault.DEVICE_LOST:
+                short.add(record.block)
+            elif not record.fault:
+                whole.add(record.block)
+        self._again.extend(sorted(short - whole - set(self._again)))
 
     def __len__(self) -> int:
         return len(self._again) + self._source.shape.blocks - self._next

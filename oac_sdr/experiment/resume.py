@@ -26,6 +26,11 @@ log = logging.getLogger(__name__)
 def job_of(run: Run, overrides: Sequence[Override]) -> Job:
     """What is left of a run, with the changes that the operator had made."""
     folder, manifest = run.folder, run.manifest
+    if manifest.session:
+        raise InputError(
+            f"{folder} holds the calls of a Session, whose data only its script has; run that "
+            "script again, with another out"
+        )
     if manifest.replay_of:
         raise InputError(f"{folder} is a replay; resume {manifest.replay_of} instead")
     check_ended(folder)

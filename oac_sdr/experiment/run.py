@@ -103,7 +103,9 @@ def _aggregate(job: Job, fleet: Fleet, writer: RunWriter, commands: CommandQueue
     )
 
     so_far = Run(writer.folder, writer.manifest)
-    backlog = Backlog(source, job.settings.experiment.retries, so_far.rounds())
+    backlog = Backlog(
+        source, job.settings.experiment.retries, so_far.rounds(), job.settings.devices
+    )
     steering = Steering(controller, commands, backlog)
     for earlier in so_far.rounds():
         steering.count(earlier)

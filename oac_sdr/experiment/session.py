@@ -1,10 +1,11 @@
 """The Python API: radios that stay up and calibrated between calls."""
 
 import contextlib
+import threading
 import weakref
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self
@@ -12,16 +13,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oac_sdr.arrays import Array, FloatArray
+from oac_sdr.arrays import Array, FloatArray, IntArray, with_masks
 from oac_sdr.config.experiment import FunctionName
 from oac_sdr.config.load import overrides_from
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
 from oac_sdr.data.cutting import cut_data
 from oac_sdr.data.files import check_values
+from oac_sdr.data.functions import Function
 from oac_sdr.data.source import ArraySource
 from oac_sdr.errors import InputError, RunError
-from oac_sdr.experiment.job import prepare
+from oac_sdr.experiment.job import Job, prepare
+from oac_sdr.experiment.session_log import SessionLog
 from oac_sdr.experiment.steering import Steering
 from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.fleets.launch import launch
@@ -37,7 +40,6 @@ _ONLY_IN_RUNS = (
     "rounds",
     "data",
     "data_on_nodes",
-    "record",
     "function",
     "weights",
     "bins",
@@ -56,6 +58,7 @@ class Estimate:
             function over those that were there.
         edges: Of a histogram's bins; otherwise None.
         warnings: What is wrong with this result. Each is also issued as an `OacWarning`.
+        counts: How many devices each entry of `value` is over. Masks and lost devices lower it.
     """
 
     value: Array
@@ -63,6 +66,7 @@ class Estimate:
     devices: tuple[int, ...]
     edges: FloatArray | None = None
     warnings: tuple[str, ...] = ()
+    counts: IntArray = field(default_factory=lambda: np.zeros(0, int))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.value, dtype)
@@ -74,11 +78,15 @@ class Session:
         with oac_sdr.Session("lab", devices=10) as air:
             total = air.sum(arrays).value
 
+    A device sits out the entries that are masked in its array. Threads take turns.
+
     Args:
         testbed: A shipped testbed's name, or a file.
         set: Other keys of the testbed, such as `{"air.snr": "20 dB"}`.
         listen: An address at which to wait for `oac node` agents, in place of starting nodes here.
         keys: The controller's key file, for an address beyond loopback.
+        out: A run folder to keep every call in, for `load_run` and `oac report`. With
+            `record=True` it gets the samples too, and is made under runs/ if none is given.
         experiment: Keys of the experiment, such as `devices`, `power`, `scheme` or `seed`. With
             `engine="direct"` there is no need for GNU Radio, and `scheme` and `combiner` may be
             classes or objects.
@@ -91,6 +99,7 @@ class Session:
         set: Mapping[str, object] | None = None,
         listen: str | None = None,
         keys: str | PathLike[str] | None = None,
+        out: str | PathLike[str] | None = None,
         **experiment: object,
     ) -> None:
         given = {"testbed": fspath(testbed), **experiment, **(set or {})}
@@ -106,15 +115,22 @@ class Session:
         given |= {key: name_of(scheme) for key, scheme in own.items()}
         job = prepare(None, overrides_from(given), list(own.values()))
         address = Address(listen, Path(keys) if keys else None) if listen else None
+        self._turn = threading.RLock()
+        self._spending = Spending(job.settings.devices)
+        self._events: list[Event] = []
+        self._log: SessionLog | None = None
         with contextlib.ExitStack() as stack:
-            self._commands = CommandQueue()
-            hooks = Hooks(self._commands if address else None)
-            fleet = stack.enter_context(launch(job.settings, job.catalog, address, hooks))
-            self._controller = Controller(job.settings, fleet, job.catalog)
-            self._spending = Spending(job.settings.devices)
-            self._events: list[Event] = []
-            self._controller.on_event = self._events.append
-            self._closer = weakref.finalize(self, stack.pop_all().close)
+            if out is not None or job.settings.experiment.record:
+                folder = None if out is None else Path(out).expanduser()
+                self._log = SessionLog(job, folder, own.values())
+                stack.callback(self._log.close)
+            self._bring_up(job, address, stack)
+            self._closer = weakref.finalize(self, _close, self._turn, stack.pop_all())
+
+    @property
+    def folder(self) -> Path | None:
+        """The run folder, if there is one."""
+        return self._log.writer.folder if self._log else None
 
     @property
     def devices(self) -> int:
@@ -127,6 +143,8 @@ class Session:
 
     def mean(self, arrays: ArrayLike, weights: Sequence[float] | None = None) -> Estimate:
         """Like `numpy.average(arrays, axis=0, weights=weights)`, real or complex."""
+        if np.ma.isMaskedArray(weights):
+            weights = np.ma.array(weights).filled(0).tolist()
         return self._compute(
             "mean" if weights is None else "weighted-mean", arrays, weights=weights
         )
@@ -154,31 +172,66 @@ class Session:
 
     def recalibrate(self) -> None:
         """Have all devices calibrate before the next call."""
-        self._controller.calibrations.expire()
+        with self._turn:
+            self._controller.calibrations.expire()
 
     def close(self) -> None:
         """Stop the radios. This also happens when the session is dropped, or Python exits."""
-        self._closer()
+        with self._turn:
+            self._closer()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *failure: object) -> None:
+        if self._log and failure and isinstance(kind := failure[0], type):
+            self._log.cause = self._log.cause or f"its script ended with {kind.__name__}"
         self.close()
+
+    def _bring_up(self, job: Job, address: Address | None, stack: contextlib.ExitStack) -> None:
+        """No callback may hold the session, or dropping it would not close it."""
+        log, events, self._commands = self._log, self._events, CommandQueue()
+        hooks = Hooks(self._commands if address else None)
+        if log:
+            log.writer.begin_session()
+            hooks = Hooks(
+                hooks.commands,
+                lambda at: log.writer.update(control=at.endpoint if address else ""),
+                log.recorder.add if job.settings.experiment.record else hooks.on_recording,
+            )
+
+        def note(event: Event) -> None:
+            events.append(event)
+            if log:
+                log.writer.note(event)
+
+        fleet = stack.enter_context(launch(job.settings, job.catalog, address, hooks))
+        self._controller = Controller(job.settings, fleet, job.catalog)
+        self._controller.on_event = note
+        if log:
+            log.writer.update(link=self._controller.describe_link())
 
     def _compute(self, name: FunctionName, arrays: ArrayLike, **options: Any) -> Estimate:
         data = self._stack(arrays)
         flat = data.reshape(len(data), -1)
         check_values(flat, "arrays")
-        settings = self._controller.settings
-        function, source = cut_data(name, flat, settings, **options)
-        rounds = self._aggregate(source)
+        function, source = cut_data(name, flat, self._controller.settings, **options)
+        shape = (source.shape.length,) if function.edges else data.shape[1:]
+        with self._turn:
+            estimate = self._estimate(function, source, shape)
+        announce(estimate.warnings, stacklevel=3)
+        return estimate
+
+    def _estimate(
+        self, function: Function, source: ArraySource, shape: tuple[int, ...]
+    ) -> Estimate:
+        settings, rounds = self._controller.settings, self._aggregate(function, source, shape)
         assembly = Assembly(source.shape, function, rounds)
         if missing := source.shape.blocks - len(assembly.chosen):
             fault = Counter(filter(None, (each.record.fault for each in rounds))).most_common(1)
             cause = f"{fault[0][0]}: {fault[0][0].meaning}" if fault else "the operator stopped it"
             raise RunError(f"{missing} of {source.shape.blocks} blocks failed ({cause})")
-        used, shape = list(assembly.chosen.values()), -1 if function.edges else data.shape[1:]
+        used = list(assembly.chosen.values())
         warnings = of_call(
             used,
             self._spending.add(each.record for each in rounds),
@@ -187,18 +240,18 @@ class Session:
             self._events,
         )
         self._events.clear()
-        announce(warnings, stacklevel=3)
         return Estimate(
             assembly.result().reshape(shape),
             assembly.predicted_error().reshape(shape),
             tuple(sorted(frozenset.intersection(*(frozenset(each.devices) for each in used)))),
             np.array(function.edges) if function.edges else None,
             tuple(warnings),
+            assembly.counts().reshape(shape),
         )
 
     def _stack(self, arrays: ArrayLike) -> Array:
         try:
-            data = np.asarray(arrays)
+            data: Array = with_masks(arrays)
         except ValueError:
             raise InputError("the devices' arrays differ in shape; give all of them one") from None
         if data.shape[:1] != (self.devices,):
@@ -208,13 +261,29 @@ class Session:
             )
         return data
 
-    def _aggregate(self, source: ArraySource) -> list[Scored]:
+    def _aggregate(
+        self, function: Function, source: ArraySource, shape: tuple[int, ...]
+    ) -> list[Scored]:
         if not self._closer.alive:
             raise RunError("this session is closed, or was interrupted; open a new one")
         backlog = Backlog(source, self._controller.settings.experiment.retries)
         Steering(self._controller, self._commands, backlog)
+        rounds, log = [], self._log
         try:
-            return list(self._controller.aggregate(backlog))
-        except BaseException:  # plans are still under way, and nothing would collect them
+            if log:
+                log.writer.begin_call(source.shape, function, shape)
+            for scored in self._controller.aggregate(backlog):
+                rounds.append(scored)
+                if log:
+                    log.writer.append(scored)
+        except BaseException as error:  # plans are still under way, and nothing would collect them
+            if log:
+                log.cause = str(error) or "interrupted"
             self.close()
             raise
+        return rounds
+
+
+def _close(turn: contextlib.AbstractContextManager[object], stack: contextlib.ExitStack) -> None:
+    with turn:
+        stack.close()

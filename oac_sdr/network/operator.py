@@ -26,6 +26,8 @@ def find_controller(run: Path | None) -> str:
             return DEFAULT_ADDRESS
         run = running[0]
     manifest = load_run(run).manifest
+    if manifest.session and not manifest.control:
+        raise RunError(f"{run} is a Session's, which takes commands only while open with listen=")
     if not is_running(run):
         raise RunError(f"{run} is not running; to go on with it: oac run --resume {run}")
     return manifest.control.replace("*", "127.0.0.1").replace("0.0.0.0", "127.0.0.1")

@@ -68,11 +68,17 @@ def mse_by_age(run: Run) -> Axes:
 
 
 def estimate_against_truth(run: Run) -> Axes:
-    stride = -(-run.summary.rounds_ok * run.manifest.data.per_block // _MOST_POINTS)
+    per_round = max(part.manifest.data.per_block for part in run.parts)
+    longest = max(part.manifest.data.length for part in run.parts)
+    stride = -(-run.summary.rounds_ok * min(per_round, longest) // _MOST_POINTS)
 
     def sample(truth: bool) -> Array:
-        good = (each for each in run.scored() if not each.record.fault)
-        pieces = enumerate(each.restored(run.manifest.data, truth) for each in good)
+        pieces = enumerate(
+            each.restored(part.manifest.data, truth)
+            for part in run.parts
+            for each in part.scored()
+            if not each.record.fault
+        )
         return np.concatenate([part[at * 97 % stride :: stride].real.copy() for at, part in pieces])
 
     axes, truth = new_axes("true sum (real part)", "estimate", _SIZE), sample(True)

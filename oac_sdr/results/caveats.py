@@ -51,9 +51,14 @@ def with_warnings(
     spending: Spending,
     settings: Settings,
     events: Iterable[Event] = (),
+    resumable: bool = False,
 ) -> Summary:
     good = table[table["fault"] == ""]
-    found = [*_on_rounds(summary), *_on_changes(events)]
+    found = [
+        *_on_rounds(summary),
+        *_on_losses(good, settings.devices, resumable),
+        *_on_changes(events),
+    ]
     if len(good):
         found = [*_on_error(summary, good), *found, *_on_devices(spending, settings)]
     if summary.mse_ci95 and (reason := doubt(good, settings)):
@@ -95,8 +100,13 @@ def _on_rounds(summary: Summary) -> Iterator[str]:
             f"{summary.rounds_failed} of {summary.rounds_ok + summary.rounds_failed} rounds failed "
             f"and are not in the MSE, most often because {fault.meaning}."
         )
-    if summary.rounds_partial:
-        yield f"{summary.rounds_partial} rounds are sums that lack a lost device."
+
+
+def _on_losses(good: Array, devices: int, resumable: bool) -> Iterator[str]:
+    """A block that was sent again with every device lacks none."""
+    if short := len(np.setdiff1d(good["block"], good["block"][good["devices"] == devices])):
+        fix = "; when it is back, oac run --resume sends them again" * resumable
+        yield f"{short} rounds are sums that lack a lost device{fix}."
 
 
 def _on_devices(spending: Spending, settings: Settings) -> Iterator[str]:

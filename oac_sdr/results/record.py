@@ -21,7 +21,8 @@ ERRORS = "errors.bin"
 TESTBED = "testbed.yaml"
 EXPERIMENT = "experiment.yaml"
 EVENTS = "events.jsonl"
-FILES = (ROUNDS, SUMS, ERRORS, EVENTS, TESTBED, EXPERIMENT, MANIFEST)
+CALLS = "calls.jsonl"
+FILES = (ROUNDS, SUMS, ERRORS, EVENTS, CALLS, TESTBED, EXPERIMENT, MANIFEST)
 EXPORTS = ("estimate.npy", "estimate.csv", "counts.npy")
 RECORDINGS = "iq"
 COPIES = "inputs"
@@ -55,6 +56,8 @@ class Manifest(Message):
     changes: int = 0
     control: str = ""
     replay_of: str = ""
+    #: If so, each call has its own `data` and `function`.
+    session: bool = False
     link: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
 
 

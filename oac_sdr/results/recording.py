@@ -157,7 +157,9 @@ class Uplinks:
             Recorder(run_folder, testbed).close()
         meta = run_folder / RECORDINGS / "ap-rx.sigmf-meta"
         if not meta.exists():
-            raise InputError(f"{run_folder} has no recording; make one with oac run --record")
+            raise InputError(
+                f"{run_folder} has no recording; make one with oac run --record, or record=True"
+            )
         try:
             annotations = json.loads(meta.read_bytes())["annotations"]
             # A round that was under way when the run broke off was sent again, and the last counts.

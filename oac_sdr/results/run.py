@@ -2,9 +2,10 @@
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,19 +23,42 @@ from oac_sdr.config.text import read_text
 from oac_sdr.errors import InputError
 from oac_sdr.results import record
 from oac_sdr.results.assembly import Assembly
+from oac_sdr.results.calls import Blocks, Call, Extent, extents
 from oac_sdr.results.caveats import announce, with_warnings
 from oac_sdr.results.record import Event, Manifest, Round, Scored, migrated
 from oac_sdr.results.summary import Spending, Summary, summarize, tabulate
 
-M = TypeVar("M", Round, Event)
+M = TypeVar("M", Round, Event, Call)
 
 
 @dataclass(frozen=True)
 class Run:
-    """A stored run, finished or not."""
+    """A stored run, finished or not; or, with `extent`, one call of a stored session."""
 
     folder: Path
     manifest: Manifest
+    extent: Extent | None = None
+
+    @cached_property
+    def calls(self) -> tuple["Run", ...]:
+        """A session's calls, each as a run of its own. Other runs have none."""
+        if not self.manifest.session:
+            return ()
+        with self._open(record.ROUNDS) as lines:  # first, since a live session adds to both
+            lengths = [len(line) for line in lines if line.endswith(b"\n")]
+        found = list(extents(self._stored_calls(), lengths))
+        if sum(each.rounds for each in found) != len(lengths):
+            raise self._damaged(record.CALLS)
+        own = ({"data": each.call.data, "function": each.call.function} for each in found)
+        return tuple(
+            Run(self.folder, self.manifest.model_copy(update=keys | {"session": False}), each)
+            for keys, each in zip(own, found, strict=True)
+        )
+
+    @property
+    def parts(self) -> tuple["Run", ...]:
+        """The stretches whose data have one shape: a session's calls, or else the whole run."""
+        return self.calls if self.manifest.session else (self,)
 
     @cached_property
     def settings(self) -> Settings:
@@ -51,8 +75,14 @@ class Run:
     @cached_property
     def summary(self) -> Summary:
         """The headline figures. Its `warnings` are also issued as `OacWarning`."""
-        summary = summarize(self.table, self.spending, self.settings, self.manifest.data)
-        summary = with_warnings(summary, self.table, self.spending, self.settings, self.events())
+        table = self.table
+        blocks = Blocks(self._stored_calls()) if self.manifest.session else self.manifest.data
+        summary = summarize(table, self.spending, self.settings, blocks)
+        is_derived = self.manifest.session or self.extent or self.manifest.replay_of
+        resumable = self.manifest.data.from_user and not is_derived
+        summary = with_warnings(
+            summary, table, self.spending, self.settings, self.events(), resumable
+        )
         announce(summary.warnings, stacklevel=3)
         return replace(summary, function_error=self._function_error(summary))
 
@@ -62,7 +92,14 @@ class Run:
 
     def rounds(self) -> Iterator[Round]:
         """Every finished round. A last line that was cut short is not one."""
-        return (migrated(each, self.manifest) for each in self._lines(record.ROUNDS, Round))
+        if (extent := self.extent) is None:
+            yield from (migrated(each, self.manifest) for each in self._lines(record.ROUNDS, Round))
+            return
+        lines = self._lines(record.ROUNDS, Round, extent.first_byte, extent.call.round)
+        for each in islice(lines, extent.rounds):
+            if (block := each.block - extent.call.block) not in range(extent.call.data.blocks):
+                raise self._damaged(record.CALLS)
+            yield each.model_copy(update={"block": block})
 
     def events(self) -> Iterator[Event]:
         """The operator's commands, and the devices that were lost or came back."""
@@ -72,11 +109,14 @@ class Run:
         """Every finished round with its sums."""
         size = 2 * 8 * self.manifest.data.width
         with self._open(record.SUMS) as sums, self._errors() as errors:
+            first = self.extent.call.round if self.extent else 0
+            sums.seek(first * size)
+            errors.seek(first * size // 2)
             for each in self.rounds():
                 if len(raw := sums.read(size)) < size:
                     raise InputError(
                         f"{self.folder}: {record.SUMS} ends before round {each.round}; restore it "
-                        "from a copy, or send the rest again with oac run --resume"
+                        "from a copy, or, for a run of oac run, send the rest again with --resume"
                     )
                 estimate, truth = np.frombuffer(raw, "<c8").reshape(2, -1)
                 variances = np.frombuffer(errors.read(size // 2).ljust(size // 2, b"\xff"), "<c8")
@@ -85,20 +125,33 @@ class Run:
                 )
 
     def estimate(self) -> Array:
-        """The function's result in the data's own units; NaN where no good round carried it."""
-        return self._assemble().result()
+        """The function's result in the data's own units; NaN where no good round carried it.
+
+        For a whole session, this and the three below are those of its calls, flattened and joined.
+        """
+        return self._gather(Assembly.result)
 
     def predicted_error(self) -> Array:
         """The RMS error of each entry of the estimate: by theory or the probes, the larger."""
-        return self._assemble().predicted_error()
+        return self._gather(Assembly.predicted_error)
 
     def counts(self) -> Array:
         """How many devices each entry of the estimate is over: 0 where no round carried it."""
-        return self._assemble().counts()
+        return self._gather(Assembly.counts)
 
     def truth(self) -> Array:
         """The true result over the devices that took part, where there is an estimate."""
-        return self._assemble(truth=True).result()
+        return self._gather(Assembly.result, truth=True)
+
+    def _gather(self, take: Callable[[Assembly], Array], truth: bool = False) -> Array:
+        if self.manifest.session:
+            pieces = [call._gather(take, truth).ravel() for call in self.calls]
+            return np.concatenate(pieces) if pieces else np.empty(0)
+        values = take(self._assemble(truth))
+        return values.reshape(self.extent.call.result_shape) if self.extent else values
+
+    def _stored_calls(self) -> list[Call]:
+        return list(self._lines(record.CALLS, Call))
 
     def _assemble(self, truth: bool = False) -> Assembly:
         shape = self.manifest.data
@@ -112,8 +165,14 @@ class Run:
         if not self.manifest.data.from_user:  # Gaussian data have no end, and are not assembled
             is_mean = self.manifest.function.name == "mean"
             return float(summary.mse**0.5) / (self.settings.devices if is_mean else 1)
-        squares = power_of(self.estimate() - self.truth())
-        return float(np.nanmean(squares) ** 0.5) if np.isfinite(squares).any() else None
+        total = count = 0.0
+        for part in self.parts:
+            squares = power_of(part.estimate() - part.truth())
+            total, count = (
+                total + float(np.nansum(squares)),
+                count + int(np.isfinite(squares).sum()),
+            )
+        return float((total / count) ** 0.5) if count else None
 
     def _errors(self) -> Any:
         """Only a user's data have the file. Where it has nothing, a round's values count alike."""
@@ -134,9 +193,10 @@ class Run:
             raise InputError(f"{path} is empty or cut short; restore it from a copy")
         return document
 
-    def _lines(self, name: str, model: type[M]) -> Iterator[M]:
+    def _lines(self, name: str, model: type[M], byte: int = 0, skipped: int = 0) -> Iterator[M]:
         with self._open(name) as lines:
-            for number, line in enumerate(lines, 1):
+            lines.seek(byte)
+            for number, line in enumerate(lines, skipped + 1):
                 if line.endswith(b"\n"):
                     try:
                         yield model.model_validate_json(line)

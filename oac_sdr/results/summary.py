@@ -11,6 +11,7 @@ import numpy as np
 from oac_sdr.arrays import Array, FloatArray, decibels
 from oac_sdr.config.settings import Settings
 from oac_sdr.data.source import Shape
+from oac_sdr.results.calls import Blocks
 from oac_sdr.results.interval import interval
 from oac_sdr.results.record import Round
 
@@ -110,7 +111,9 @@ def tabulate(rounds: Iterable[Round]) -> Array:
     return np.fromiter(map(row, rounds), _COLUMNS)
 
 
-def summarize(table: Array, spending: Spending, settings: Settings, shape: Shape) -> Summary:
+def summarize(
+    table: Array, spending: Spending, settings: Settings, shape: Shape | Blocks
+) -> Summary:
     """A block that was sent twice costs twice, and counts as summed once."""
     good = table[table["fault"] == ""]
 

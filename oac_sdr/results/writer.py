@@ -16,10 +16,12 @@ import yaml
 from oac_sdr.config.document import read_document
 from oac_sdr.config.section import Section
 from oac_sdr.config.settings import Settings
+from oac_sdr.data.functions import Function
 from oac_sdr.data.source import Shape
 from oac_sdr.data.table import Table
 from oac_sdr.errors import InputError, OacError, RunError
 from oac_sdr.results import record
+from oac_sdr.results.calls import Call
 from oac_sdr.results.export import export
 from oac_sdr.results.folders import append, claim_folder, whole_lines, writing_to
 from oac_sdr.results.inputs import keep_copies, settings_checksum
@@ -50,6 +52,7 @@ class RunWriter:
             if manifest.data.from_user:
                 _fit(self._errors, self.rounds, 8 * manifest.data.width)
         self._is_new = False
+        self._call: Call | None = None
         self.update(format=record.RUN_FORMAT, status="running", cause="")
 
     @classmethod
@@ -98,14 +101,31 @@ class RunWriter:
             draft.write_text(self.manifest.model_dump_json(indent=2) + "\n", "utf-8")
             draft.replace(self.folder / record.MANIFEST)
 
+    def begin_session(self) -> None:
+        with writing_to(self.folder):
+            (self.folder / record.CALLS).touch()
+        self.update(session=True, data=self.manifest.data.model_copy(update={"from_user": True}))
+
+    def begin_call(self, data: Shape, function: Function, result_shape: tuple[int, ...]) -> None:
+        """The rounds that follow are this call's, and count their blocks from 0."""
+        block = self._call.block + self._call.data.blocks if self._call else 0
+        self._call = Call(
+            round=self.rounds, block=block, data=data, function=function, result_shape=result_shape
+        )
+        with writing_to(self.folder), (self.folder / record.CALLS).open("ab", 0) as calls:
+            append(calls, self._call.model_dump_json().encode() + b"\n")
+
     def append(self, scored: Scored) -> None:
+        line = scored.record
+        if self._call:
+            line = line.model_copy(update={"block": self._call.block + line.block})
         with writing_to(self.folder):
             append(self._sums, pack_samples(np.stack([scored.estimate, scored.truth])))
             if self.manifest.data.from_user:
                 unknown = _UNKNOWN * 8 * len(scored.estimate)
                 known = scored.variances
                 append(self._errors, unknown if known is None else pack_samples(known))
-            append(self._lines, scored.record.model_dump_json().encode() + b"\n")
+            append(self._lines, line.model_dump_json().encode() + b"\n")
         self.rounds += 1
 
     def note(self, event: Event) -> None:
@@ -115,9 +135,10 @@ class RunWriter:
             self.update(changes=self.manifest.changes + 1)
 
     def finish(self, table: Table | None, cause: str = "") -> Run:
-        """Close the run, and write the estimate."""
+        """Close the run, and write the estimate. A session's calls have returned theirs."""
         try:
-            self._export(table)
+            if not self.manifest.session:
+                self._export(table)
         except BaseException as error:
             cause = cause or str(error) or "interrupted"
             raise

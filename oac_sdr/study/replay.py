@@ -51,18 +51,24 @@ def replay(run: Run, named: str | None, out: Path | None) -> Run:
     try:
         for event in run.events():
             writer.note(event)
-        for scored in run.scored():
-            if (each := scored.record).fault is None:
-                heard = decoder.decode(
-                    uplinks.of(each.round), combiner, each.noise_power, each.round, each.devices
-                )
-                estimate = heard.estimate / np.float32(each.gain)
-                figures = compare(each, run.manifest.data, estimate, scored.truth)
-                figures |= from_probes(heard.probe_mse, heard.phases, each.probe_theory)
-                scored = Scored(
-                    each.model_copy(update=figures), estimate, scored.truth, scored.variances
-                )
-            writer.append(scored)
+        if run.manifest.session:
+            writer.begin_session()
+        for part in run.parts:
+            if part.extent:
+                call = part.extent.call
+                writer.begin_call(call.data, call.function, call.result_shape)
+            for scored in part.scored():
+                if (each := scored.record).fault is None:
+                    heard = decoder.decode(
+                        uplinks.of(each.round), combiner, each.noise_power, each.round, each.devices
+                    )
+                    estimate = heard.estimate / np.float32(each.gain)
+                    figures = compare(each, part.manifest.data, estimate, scored.truth)
+                    figures |= from_probes(heard.probe_mse, heard.phases, each.probe_theory)
+                    scored = Scored(
+                        each.model_copy(update=figures), estimate, scored.truth, scored.variances
+                    )
+                writer.append(scored)
     except (OacError, KeyboardInterrupt) as error:
         writer.abandon(str(error) or "interrupted", None)
         raise

@@ -16,9 +16,10 @@ from oac_sdr.config.load import overrides_from
 from oac_sdr.experiment import run as running
 from oac_sdr.experiment.job import prepare
 from oac_sdr.experiment.steering import Steering
+from oac_sdr.fleets.direct import DirectFleet
 from oac_sdr.network.messages import Command
 from oac_sdr.study.replay import replay
-from tests.support import ROOT, job_for, oac
+from tests.support import ROOT, job_for, oac, rounds_in
 
 pytestmark = pytest.mark.xdist_group("resume")
 
@@ -247,3 +248,27 @@ def test_a_repeated_run_keeps_the_name_of_its_testbed():
     running.execute(job_for(**QUICK, testbed="paper", devices=2, rounds=1), Path("run"))
     again = running.execute(prepare(Path("run/experiment.yaml"), []), None)
     assert again.manifest.testbed == "paper" and again.folder.name.endswith("-paper")
+
+
+def test_blocks_that_lacked_a_lost_device_are_sent_again(monkeypatch):
+    np.save("data.npy", data := DATA + np.array([[10], [20]]))
+    collect = DirectFleet.collect
+
+    def lose_one(fleet, plan):
+        if rounds_in("run"):
+            fleet.devices = [0]
+        return collect(fleet, plan)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(DirectFleet, "collect", lose_one)
+        first = running.execute(job_for(**QUICK, data="data.npy"), Path("run"))
+    short = np.load("run/counts.npy") == 1
+    assert first.manifest.status == "done" and 0 < short.mean() < 1
+    assert abs(first.estimate() - data.sum(axis=0))[short].min() > 15
+    assert any("--resume" in each for each in first.summary.warnings)
+
+    run = resume()
+    assert len(run.table) - len(first.table) == short.sum() // 16
+    assert (np.load("run/counts.npy") == 2).all() and len(resume().table) == len(run.table)
+    assert np.std(np.load("run/estimate.npy") - data.sum(axis=0)) < 0.5
+    assert not any("lack" in each for each in run.summary.warnings)
