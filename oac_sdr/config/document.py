@@ -1,5 +1,8 @@
 """Nested keys from YAML files and flags, with the place that each key came from."""
 
+import functools
+import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +12,8 @@ import yaml
 from oac_sdr.config.section import KeyPath
 from oac_sdr.config.text import read_text
 from oac_sdr.errors import InputError
+
+log = logging.getLogger(__name__)
 
 MAX_BYTES = 2**18
 MAX_DEPTH = 10
@@ -60,11 +65,39 @@ def read_document(path: Path) -> Document:
     if not isinstance(keys, dict | None):
         raise InputError(f'{path.name}: expected lines of the form "key: value"')
     document.keys = keys or {}
+    if _is_in_a_code_page(path):
+        for at, text in _texts(document.keys, ()):
+            if not text.isascii():
+                warn_once(
+                    f"{document.place_of(at)}: the file is not UTF-8, so this was read as "
+                    f'Windows-1252: "{text[:60]}"; if that is wrong, save the file as UTF-8'
+                )
+                break
     return document
+
+
+@functools.cache
+def warn_once(sentence: str) -> None:
+    """A file is read again for each point of a sweep."""
+    log.warning("%s", sentence)
+
+
+def _is_in_a_code_page(path: Path) -> bool:
+    raw = path.read_bytes()
+    return b"\0" not in raw and raw.decode(errors="ignore").encode() != raw
+
+
+def _texts(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str]]:
+    if isinstance(value, str):
+        yield path, value
+    elif value:
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _texts(inner, (*path, key))
 
 
 def parse_yaml(text: str, name: str, places: dict[KeyPath, str]) -> Any:
     """Parse YAML into dicts, lists and text, and note the line of every key in `places`."""
+    indentation = "that tabs and spaces are not mixed" if "\n\t" in text else "the indentation"
     text = text.replace("\xa0", " ").expandtabs(4)
     try:
         _check_depth(text, name)
@@ -73,7 +106,7 @@ def parse_yaml(text: str, name: str, places: dict[KeyPath, str]) -> Any:
         mark = error.problem_mark or error.context_mark
         line = f", line {mark.line + 1}" if mark else ""
         raise InputError(
-            f"{name}{line}: this is not valid YAML ({error.problem}); check the indentation, and "
+            f"{name}{line}: this is not valid YAML ({error.problem}); check {indentation}, and "
             "that a space follows each colon"
         ) from None
     except yaml.YAMLError:

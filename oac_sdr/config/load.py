@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from oac_sdr.config.document import Document, normal_key, parse_yaml, read_document
+from oac_sdr.config.document import Document, normal_key, parse_yaml, read_document, warn_once
 from oac_sdr.config.experiment import Experiment
 from oac_sdr.config.explain import S, keys_of, locate, validate
 from oac_sdr.config.radio import VIRTUAL_TYPE
@@ -77,6 +77,8 @@ def load_settings(
     experiment = validate(Experiment, plan, "an experiment")
 
     bench = read_document(find_testbed(experiment.testbed))
+    if not (bench.keys or for_testbed):
+        raise InputError(f"{bench.name} is empty; start from a copy of a shipped testbed")
     only_in_experiments = keys_of(Experiment).keys() - keys_of(Testbed).keys()
     if "radio" not in bench.keys and only_in_experiments & bench.keys.keys():
         raise InputError(f"{bench.name} is an experiment, not a testbed; pass it without --testbed")
@@ -104,6 +106,8 @@ def keys_given(experiment_file: Path | None, overrides: Iterable[Override]) -> d
 
 def _read_experiment(path: Path) -> Document:
     plan = read_document(path)
+    if not plan.keys:
+        warn_once(f"{path} is empty, so the experiment has its default settings")
     if "radio" in plan.keys:
         raise InputError(f"{path} is a testbed, not an experiment; pass it as --testbed {path}")
     # Files that an experiment names lie beside it, wherever the command is run.

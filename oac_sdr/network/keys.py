@@ -139,9 +139,12 @@ def _new_pair() -> tuple[str, str]:
 def _read_keys(path: Path) -> KeyFile:
     try:
         return KeyFile.model_validate_json(read_text(path, 2**20))
-    except ValidationError:
+    except ValidationError as error:
+        problem = error.errors()[0]  # its input may be the secret, and is never shown
+        cause = ": ".join([*map(str, problem["loc"][:1]), problem["msg"].partition(" '^")[0]])
         raise InputError(
-            f"{path} is not a key file of this release; make one with oac keys"
+            f"{path} is not a key file of this release ({cause}); copy it again as oac keys wrote "
+            "it, or make new ones"
         ) from None
 
 

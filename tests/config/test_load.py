@@ -95,3 +95,19 @@ def test_a_bad_flag_is_named(assignment, message):
 def test_any_text_parses_or_is_refused_cleanly(text):
     with contextlib.suppress(InputError):
         assert isinstance(parse_yaml(text, "x", {}), dict | list | str | None)
+
+
+@pytest.mark.parametrize(
+    ("raw", "warning"),
+    [
+        ("seed: 1\ndescription: Офис".encode("cp1251"), "line 2: the file is not UTF-8"),
+        ("seed: 1 # Офис".encode("cp1251"), ""),
+        ("description: Офис".encode(), ""),
+        ("description: Офис".encode("utf-16"), ""),
+        (b"", "is empty"),
+    ],
+)
+def test_a_guess_at_what_a_file_means_is_announced(raw, warning, caplog):
+    Path("guess.yaml").write_bytes(raw)
+    load_settings(Path("guess.yaml"))
+    assert warning in caplog.text if warning else not caplog.text

@@ -1,6 +1,7 @@
 """The controller's socket against clients that are wrong, rude or dead."""
 
 import contextlib
+import json
 import random
 import socket
 import threading
@@ -183,3 +184,14 @@ def test_a_report_must_fit_its_plan():
         Heard(frame=5, estimate=b"\xff" * 32),
     ):
         assert not Report(plan=1, outcomes=[outcome]).answers(plan, -1, 4)
+
+
+def test_a_damaged_key_file_is_named_with_its_fault_and_without_its_secret(tmp_path):
+    path = make_keys(tmp_path / "damaged", ["ap"])[0]
+    text = path.read_text()
+    secret = json.loads(text)["secret"]
+    for damaged, cause in ((text[:-3], "line 5"), (text.replace(secret, secret[1:]), "secret: ")):
+        path.write_text(damaged)
+        with pytest.raises(InputError, match=cause) as raised:
+            Address("127.0.0.1", path)
+        assert secret[1:] not in str(raised.value)
