@@ -75,6 +75,8 @@ def _check_files(run: Run) -> list[Event]:
     for name in (record.ROUNDS, record.SUMS, record.EVENTS):
         if not (run.folder / name).is_file():
             raise InputError(f"{run.folder / name} is missing; restore it from a copy")
+    if not run.manifest.settings_sha256:
+        _check_last_keys(run)
     changes = [event for event in run.events() if event.kind == "set"]
     if len(changes) < run.manifest.changes:
         raise InputError(
@@ -83,6 +85,18 @@ def _check_files(run: Run) -> list[Event]:
         )
     Recorder(run.folder, run.settings.testbed).check_whole()
     return changes
+
+
+def _check_last_keys(run: Run) -> None:
+    """The YAML files of format 1 have no last line, but their last keys are known."""
+    testbed, experiment = (run.folder / name for name in (record.TESTBED, record.EXPERIMENT))
+    air, seed = read_document(testbed).keys.get("air"), read_document(experiment).keys.get("seed")
+    for path, is_whole in (
+        (testbed, isinstance(air, dict) and "faults" in air),
+        (experiment, seed == str(run.manifest.seed)),
+    ):
+        if not is_whole:
+            raise InputError(f"{path} is empty or cut short; restore it from a copy")
 
 
 def _source(run: Run, key: str, named: str | None) -> str:

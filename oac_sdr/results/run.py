@@ -182,16 +182,11 @@ class Run:
         path = self.folder / name
         if not path.is_file():
             raise self._damaged(name)
-        document = read_document(path)
-        if name in self.manifest.settings_sha256:
-            is_whole = record.LAST_LINE.strip() in read_text(path, MAX_BYTES)
-        elif name == record.EXPERIMENT:  # format 1 has no last line, but its last keys are known
-            is_whole = document.keys.get("seed") == str(self.manifest.seed)
-        else:
-            is_whole = isinstance(air := document.keys.get("air"), dict) and "faults" in air
-        if not is_whole:
+        text = read_text(path, MAX_BYTES)
+        has_last_line = name in self.manifest.settings_sha256
+        if not text or (has_last_line and record.LAST_LINE.strip() not in text):
             raise InputError(f"{path} is empty or cut short; restore it from a copy")
-        return document
+        return read_document(path)
 
     def _lines(self, name: str, model: type[M], byte: int = 0, skipped: int = 0) -> Iterator[M]:
         with self._open(name) as lines:

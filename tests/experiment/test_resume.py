@@ -141,12 +141,13 @@ def test_a_cut_run_resumes_to_a_whole_result_or_is_refused_in_time(original, pat
 
 @pytest.mark.parametrize("name", ["testbed.yaml", "experiment.yaml"])
 def test_released_settings_that_are_cut_anywhere_are_not_taken_for_others(name):
-    folder = Path(shutil.copytree(ROOT / "tests/released/stored/stopped", "run"))
-    whole, size = load_run(folder).settings, (folder / name).stat().st_size
-    for length in [*range(size - 1, size - 25, -1), *range(size - 25, 0, -13), 0]:
-        os.truncate(folder / name, length)
-        with contextlib.suppress(InputError):
-            assert load_run(folder).settings == whole and length == size - 1
+    as_released("tci")
+    path = Path("run", name)
+    size = path.stat().st_size
+    for length in [*range(size - 2, size - 25, -1), *range(size - 25, 0, -13), 0]:
+        os.truncate(path, length)
+        with refused(name):
+            resume()
 
 
 def test_a_missing_file_costs_no_round(original):
@@ -199,7 +200,7 @@ def as_released(scheme):
     shutil.copytree(ROOT / "tests/released/stored/stopped", "run")
     shutil.copy(ROOT / "tests/released/written/readings.csv", ".")
     edit("run/experiment.yaml", "/lab", str(Path.cwd()))
-    edit("run/experiment.yaml", "scheme: tci", f"scheme: {scheme}:CappedInversion")
+    edit("run/experiment.yaml", "scheme: tci", f"scheme: {scheme}")
 
 
 @pytest.mark.parametrize(
@@ -208,7 +209,7 @@ def as_released(scheme):
 )
 def test_code_that_came_with_a_folder_runs_only_when_it_is_named(scheme, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
-    as_released(scheme.format(Path.cwd()))
+    as_released(scheme.format(Path.cwd()) + ":CappedInversion")
     for name in ("run/theirs.py", "run/__init__.py", "beside.py"):
         Path(name).write_text(SCHEME + MARKING)
     Path("link.py").symlink_to("run/theirs.py")
@@ -225,7 +226,7 @@ def test_code_that_came_with_a_folder_runs_only_when_it_is_named(scheme, monkeyp
 def test_a_released_run_goes_on_with_its_own_code(scheme, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     Path("my_own.py").write_text(SCHEME)
-    as_released(scheme.format(Path.cwd()))
+    as_released(scheme.format(Path.cwd()) + ":CappedInversion")
     run = resume(engine="direct")
     assert run.manifest.status == "done" and list(run.manifest.code_sha256) == [
         f"{Path.cwd()}/my_own.py"
