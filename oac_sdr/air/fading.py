@@ -1,59 +1,94 @@
-"""The reciprocal part of every link: multipath taps between each device and each antenna."""
+"""The reciprocal part of every link: the paths between each device and each antenna."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, amplitude_of, complex_normal, phasor
+from oac_sdr.air.profiles import PROFILES
+from oac_sdr.arrays import ComplexArray, FloatArray, amplitude_of, complex_normal, phasor
 from oac_sdr.config.testbed import Testbed
 from oac_sdr.seeds import stream
 
 _SCATTERERS = 32
-
 #: The coherence time times the largest Doppler shift, by the usual rule of thumb.
 COHERENCE_DOPPLER = 0.423
+#: A line of sight has this share of the largest Doppler shift, as in TR 38.901.
+_DIRECT_DOPPLER = 0.7
+#: A straight line over this many cycles of the largest shift is off by less than -60 dB.
+_STRAIGHT_CYCLES = 0.015
 
 
 class Fading:
-    """Taps one sample apart. Their mean total power is 1, less each device's path loss."""
+    """The paths' mean total power is 1, less each device's path loss."""
 
     def __init__(self, testbed: Testbed, seed: int, chance_seed: int) -> None:
         air = testbed.air
         self._kind, self._round_ticks = air.fading, testbed.round_ticks
         self._seed = seed if air.fading == "static" else chance_seed
-        self._shape = (len(testbed.devices), testbed.access_point.antennas, air.taps)
+        #: Each path's delay in ticks; None if they are one tick apart.
+        self.delays, powers, direct_share = _paths(testbed)
+        self._shape = (len(testbed.devices), testbed.access_point.antennas, len(powers))
+        #: The delay of the last path.
+        self.span_ticks = air.taps if self.delays is None else int(self.delays.max()) + 1
         #: What to add to a tick of the access point's clock to get the time on its schedule.
         self.origin_ticks = 0
         self._drawn = lru_cache(maxsize=4)(self._draw)  # the downlink runs ahead of the uplink
 
         rng = stream(seed, "room")
-        direct_share = {"rician": 1 / (1 + 10 ** (-air.k_factor_db / 10)), "cabled": 1}.get(
-            air.fading, 0
-        )
-        profile = 10 ** (-air.tap_decay_db * np.arange(air.taps) / 10)
         losses = np.array([amplitude_of(-d.path_loss_db) for d in testbed.devices])[:, None, None]
-        scattered = losses * np.sqrt((1 - direct_share) * profile / profile.sum())
-        direct = losses * np.sqrt(direct_share * (np.arange(air.taps) == 0))
+        scattered = losses * np.sqrt((1 - direct_share) * powers / powers.sum())
+        direct = losses * np.sqrt(direct_share * (np.arange(len(powers)) == 0))
         self._scattered = scattered.astype(np.float32)
         self._direct = direct.astype(np.float32) * phasor(2 * np.pi * rng.random(self._shape))
+        self._mixing = None
+        if air.correlation:  # it falls by this factor from each antenna to the next
+            places = np.arange(self._shape[1])
+            covariance = air.correlation ** np.abs(places[:, None] - places)
+            self._mixing = np.linalg.cholesky(covariance).astype(np.float32)
+        self._doppler = 0.0
         if air.fading == "doppler":
-            # Clarke's ring of scatterers, evenly spaced, at a random angle for each tap.
-            angles = (
-                2 * np.pi * (np.arange(_SCATTERERS) + rng.random((*self._shape, 1))) / _SCATTERERS
-            )
-            self._shifts = np.cos(angles) * COHERENCE_DOPPLER / testbed.ticks(air.coherence_time_s)
-            self._turns = stream(chance_seed, "scatterers").random(angles.shape)
+            # Clarke's ring of scatterers, evenly spaced, at a random angle for each path.
+            places = np.arange(_SCATTERERS) + rng.random((*self._shape, 1))
+            self._doppler = COHERENCE_DOPPLER / testbed.ticks(air.coherence_time_s)
+            self._shifts = np.cos(2 * np.pi * places / _SCATTERERS) * self._doppler
+            self._turns = stream(chance_seed, "scatterers").random(places.shape)
 
     def taps(self, tick: float) -> ComplexArray:
-        """The taps at this tick of the access point's clock, shape (device, antenna, tap)."""
-        if self._kind == "doppler":
-            paths = phasor(2 * np.pi * ((self._turns + self._shifts * tick) % 1))
-            taps: ComplexArray = paths.sum(axis=-1) * (self._scattered / _SCATTERERS**0.5)
-            return taps
+        """The paths at this tick of the access point's clock, shape (device, antenna, path)."""
+        if self._doppler:
+            rays = phasor(2 * np.pi * ((self._turns + self._shifts * tick) % 1))
+            turn = phasor(2 * np.pi * (_DIRECT_DOPPLER * self._doppler * tick % 1))
+            return self._weighted(rays.sum(axis=-1) * _SCATTERERS**-0.5, self._direct * turn)
         frame = (int(tick) + self.origin_ticks) // self._round_ticks
         return self._drawn(0 if self._kind == "static" else frame)
 
+    def knots(self, length: int) -> tuple[FloatArray, FloatArray | None]:
+        """Where in a burst the paths must be known, and each place's weight on every sample."""
+        if not self._doppler:
+            return np.array([length / 2]), None
+        count = int(length * self._doppler / _STRAIGHT_CYCLES) + 2
+        places = np.linspace(0, length, count)
+        weights = 1 - np.abs(np.arange(length) - places[:, None]) / places[1]
+        return places, weights.clip(0).astype(np.float32)
+
     def _draw(self, frame: int) -> ComplexArray:
         scattering = complex_normal(stream(self._seed, "fading", frame), self._shape)
-        taps: ComplexArray = scattering * self._scattered + self._direct
+        return self._weighted(scattering, self._direct)
+
+    def _weighted(self, scattering: ComplexArray, direct: ComplexArray) -> ComplexArray:
+        if self._mixing is not None:
+            scattering = self._mixing @ scattering
+        taps: ComplexArray = scattering * self._scattered + direct
         return taps
+
+
+def _paths(testbed: Testbed) -> tuple[FloatArray | None, FloatArray, float]:
+    """The delays, the scattered powers, and the share of all power in the line of sight."""
+    air = testbed.air
+    if air.profile is None:
+        shares = {"rician": 1 / (1 + 10 ** (-air.k_factor_db / 10)), "cabled": 1}
+        return None, 10 ** (-air.tap_decay_db * np.arange(air.taps) / 10), shares.get(air.fading, 0)
+    profile = PROFILES[air.profile]
+    powers, direct = 10 ** (np.array(profile.powers_db) / 10), 10 ** (profile.direct_db / 10)
+    delays = np.array(profile.delays) * air.delay_spread_s * testbed.radio.sample_rate_hz
+    return delays, powers, direct / (direct + powers.sum())

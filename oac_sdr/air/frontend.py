@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from oac_sdr.air.analog import Amplifier, Synthesizer, ripple_filters
 from oac_sdr.air.noise import Noise
 from oac_sdr.arrays import ComplexArray, amplitude_of, peak_of, phasor
 from oac_sdr.config.testbed import Testbed
@@ -16,17 +17,24 @@ def path_amplitude(testbed: Testbed) -> float:
     return amplitude_of(_received_level_db(testbed) + testbed.radio.backoff_db)
 
 
+def signal_power(testbed: Testbed) -> float:
+    """The white noise that is as strong, on each subcarrier, as one device at the nominal level."""
+    frame = testbed.frame
+    return amplitude_of(_received_level_db(testbed)) ** 2 * frame.fft_size / frame.subcarriers
+
+
 def _received_level_db(testbed: Testbed) -> float:
     return _RECEIVED_LEVEL_DB + min(testbed.air.snr_db, 0)
 
 
 class FrontEnd:
-    """One node's transmit and receive chains: gains, delays, noise and converters."""
+    """One node's transmit and receive chains: gains, delays, flaws, noise and converters."""
 
     def __init__(self, testbed: Testbed, node: int, seed: int, chance_seed: int) -> None:
         air, frame = testbed.air, testbed.frame
         rng = stream(seed, "hardware", node)
-        self.tx_delay_ticks, self.rx_delay_ticks = rng.uniform(0, testbed.ticks(air.delay_s) / 2, 2)
+        delays = rng.uniform(0, testbed.ticks(air.delay_s) / 2, 2)
+        self.tx_delay_ticks, self.rx_delay_ticks = delays + air.radio_delay / 2
         shape = (2, testbed.antennas_of(node), 1)
         level_db = rng.uniform(-air.gain_spread_db, air.gain_spread_db, shape)
         gains = 10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random(shape))
@@ -35,6 +43,19 @@ class FrontEnd:
             None if level is None else phasor(2 * np.pi * rng.random(shape)) * amplitude_of(level)
             for level in (air.iq_image_db, air.dc_offset_db)
         )
+        #: The filters of the transmit and the receive chains, shape (2, antenna, tap), or None.
+        self.ripple = None
+        if air.ripple_db:
+            band = frame.subcarriers / frame.fft_size
+            self.ripple = ripple_filters(
+                stream(seed, "ripple", node), shape[:2], air.ripple_db, band
+            )
+        self._synthesizers = [
+            Synthesizer(stream(chance_seed, way, node), air.synthesizer_noise_deg, testbed.ticks(1))
+            for way in ("tx synthesizer", "rx synthesizer")
+            if air.synthesizer_noise_deg
+        ]
+        self._amplifier = Amplifier(air.saturation_db, testbed.ticks(air.ramp_s))
         self._steps = 2.0 ** (air.bits - 1) if air.bits else None
         self.clipped_samples = 0
         self._clips = testbed.radio.clips
@@ -44,14 +65,21 @@ class FrontEnd:
         #: What the antennas pick up when nobody transmits.
         self.noise = Noise(stream(chance_seed, "noise", node), len(self.rx_gain), power)
 
-    def transmit(self, samples: ComplexArray) -> ComplexArray:
+    def transmit(self, samples: ComplexArray, start_tick: int = 0) -> ComplexArray:
         """From the host's samples to the antennas, shape (antenna, sample)."""
-        sent: ComplexArray = self._mix(self._convert(samples), 0) * self.tx_gain
+        mixed = self._jitter(self._mix(self._convert(samples), 0), 0)
+        sent: ComplexArray = self._amplifier.amplify(mixed, start_tick) * self.tx_gain
         return sent
 
     def receive(self, samples: ComplexArray) -> ComplexArray:
         """From the antennas to the host's samples, shape (antenna, sample)."""
-        return self._convert(self._mix(samples * self.rx_gain, 1))
+        return self._convert(self._mix(self._jitter(samples * self.rx_gain, 1), 1))
+
+    def _jitter(self, samples: ComplexArray, way: int) -> ComplexArray:
+        """A radio's antennas share one synthesizer each way."""
+        if not self._synthesizers:
+            return samples
+        return samples * phasor(self._synthesizers[way].phases(samples.shape[1]))
 
     def _mix(self, samples: ComplexArray, way: int) -> ComplexArray:
         if self._image is not None:

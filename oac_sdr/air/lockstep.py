@@ -87,5 +87,7 @@ class LockStep:
             silent = max(silent_until(start, length), self._last_starts.get(node, start))
             self._promises[node] = max(self._promises[node], end + (silent - start - length))
             if length:
+                if node != ACCESS_POINT:  # what it hears left the access point that much earlier
+                    end -= max(self.medium.downlink_delays[node] - REACTION_TICKS, 0)
                 self._waiting[node] = end, window
         self._requests = []

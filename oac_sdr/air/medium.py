@@ -2,7 +2,7 @@
 
 Devices hear the access point and the access point hears the devices. No device listens while
 another transmits, so links between devices are left out. A burst is carried to a receiver only if
-that receiver listens to it, and within one burst the fading and the delay are constant.
+that receiver listens to it, and within one burst the delay is constant.
 """
 
 import itertools
@@ -15,8 +15,9 @@ import numpy as np
 
 from oac_sdr.air.clocks import Clocks
 from oac_sdr.air.fading import Fading
-from oac_sdr.air.frontend import FrontEnd, path_amplitude
-from oac_sdr.air.propagation import RINGING, array_to_many, link_filters, many_to_array
+from oac_sdr.air.frontend import FrontEnd, path_amplitude, signal_power
+from oac_sdr.air.interference import Interferer
+from oac_sdr.air.propagation import RINGING, array_to_many, cascade, link_filters, many_to_array
 from oac_sdr.arrays import ComplexArray, FloatArray, IntArray, phasor
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.seeds import stream
@@ -27,6 +28,7 @@ _AP = np.array([ACCESS_POINT])
 _TOGETHER_TICKS = 256
 
 _LATENCY_S = 0.025
+_UP, _DOWN = 0, 1
 
 
 class Window(NamedTuple):
@@ -72,7 +74,14 @@ class Medium:
             1 if testbed.clock.has_pps else testbed.ticks(_LATENCY_S), size=len(testbed.nodes)
         )
         self.latencies[ACCESS_POINT] = 0
-        self._reach_ticks = testbed.frame.guard + testbed.air.taps + RINGING
+        longest = self._tx_delays.max() + self._rx_delays.max() + self.fading.span_ticks
+        self._reach_ticks = testbed.frame.guard + int(longest) + RINGING
+        #: How long the access point's signal takes to reach each device.
+        self.downlink_delays: list[float] = (self._tx_delays[-1] + self._rx_delays).tolist()
+        self._ripples = _ripples(self.front_ends)
+        self._interferer = testbed.air.interference and Interferer(
+            testbed.air.interference, signal_power(testbed), testbed.round_ticks, chance
+        )
         self._memory_ticks = max(16 * testbed.round_ticks, testbed.ticks(0.2))
         self._coupling = None
         if testbed.air.self_coupling:
@@ -88,7 +97,9 @@ class Medium:
 
     def transmit(self, node: int, start_tick: int, samples: ComplexArray) -> None:
         """Send a burst of shape (antenna, sample) at a tick of the node's own clock."""
-        self._fresh.append(_Emission(node, start_tick, self.front_ends[node].transmit(samples)))
+        self._fresh.append(
+            _Emission(node, start_tick, self.front_ends[node].transmit(samples, start_tick))
+        )
 
     def receive(self, windows: Sequence[Window], ahead_ticks: int = 0) -> list[ComplexArray]:
         """The samples of each window, shape (antenna, sample). One window per node.
@@ -153,9 +164,10 @@ class Medium:
         for row, burst, end in zip(sent, bursts, ends, strict=True):
             row[end - burst.samples.shape[1] : end] = burst.samples[0]
         self.clocks.turn(sent, nodes, sent_at - places, +1)
-        heard = many_to_array(
-            sent, link_filters(self._taps(first + sent.shape[1] / 2, nodes), fractions)
-        )
+        filters, weights = self._links(first, sent.shape[1], nodes, fractions, _UP)
+        if weights is not None:
+            sent = (sent * weights[:, None]).reshape(-1, sent.shape[1])
+        heard = many_to_array(sent, filters)
         self.clocks.turn(heard, _AP, arrive[:1] - (local[0] - first) - RINGING, -1)
         return _Arrival(first - RINGING, heard)
 
@@ -167,8 +179,13 @@ class Medium:
             if burst.true_start < end and ACCESS_POINT not in burst.carried_to:
                 burst.carried_to.add(ACCESS_POINT)
                 self._arrivals[ACCESS_POINT].append(
-                    _Arrival(burst.start_tick, self._coupling @ burst.samples)
+                    _Arrival(burst.start_tick, self._couple(self._coupling, burst.samples))
                 )
+
+    def _couple(self, coupling: ComplexArray, sent: ComplexArray) -> ComplexArray:
+        if (ripple := self.front_ends[ACCESS_POINT].ripple) is None:
+            return coupling @ sent
+        return cascade(coupling @ cascade(sent, ripple[0]), ripple[1])
 
     def _carry_downlink(self, nodes: IntArray, starts: FloatArray, ends: FloatArray) -> None:
         earliest = starts.min() - self._reach_ticks
@@ -186,18 +203,35 @@ class Medium:
         self.clocks.turn(sent, _AP, np.array([burst.true_start]), +1)
         arrive = burst.true_start + self._tx_delays[ACCESS_POINT] + self._rx_delays[nodes]
         whole, fractions = np.divmod(self.clocks.to_local(nodes, arrive), 1)
-        taps = self._taps(burst.start_tick + sent.shape[1] / 2, nodes)
-        heard, first = array_to_many(sent, link_filters(taps, fractions)), whole - RINGING
+        filters, weights = self._links(burst.start_tick, sent.shape[1], nodes, fractions, _DOWN)
+        heard, first = array_to_many(sent, filters), whole - RINGING
+        if weights is not None:
+            weights = weights.take(np.arange(heard.shape[1]) - RINGING, axis=1, mode="clip")
+            heard = (heard.reshape(len(weights), len(nodes), -1) * weights[:, None]).sum(axis=0)
         self.clocks.turn(heard, nodes, arrive - fractions - RINGING, -1)
         for node, tick, row in zip(nodes.tolist(), first.tolist(), heard, strict=True):
             self._arrivals[node].append(_Arrival(int(tick), row[None]))
 
-    def _taps(self, tick: float, nodes: IntArray) -> ComplexArray:
-        return self.fading.taps(tick)[nodes] * self._path
+    def _links(
+        self, start_tick: int, length: int, nodes: IntArray, fractions: FloatArray, way: int
+    ) -> tuple[ComplexArray, FloatArray | None]:
+        """A filter for each knot of a burst and each node, and the knots' weights if it moves."""
+        places, weights = self.fading.knots(length)
+        taps = np.array([self.fading.taps(start_tick + at)[nodes] * self._path for at in places])
+        filters = link_filters(taps, fractions, self.fading.delays)
+        if self._ripples is not None:
+            filters = cascade(filters, self._ripples[way, nodes])
+        return filters.reshape(-1, *filters.shape[2:]), weights
 
     def _cut(self, window: Window) -> ComplexArray:
         node, start, length = window
         samples = self.front_ends[node].noise.take(length)
+        if self._interferer:
+            true_start = self.clocks.to_true(np.array([node]), np.array([start]))
+            tick = (
+                start if node == ACCESS_POINT else round(self.clocks.to_local(_AP, true_start)[0])
+            )
+            self._interferer.add_to(samples, node, tick + self.fading.origin_ticks)
         arrivals = self._arrivals[node]
         for tick, arriving in arrivals:
             low, high = max(start, tick), min(start + length, tick + arriving.shape[1])
@@ -213,3 +247,11 @@ class Medium:
             self._downlink.popleft()
         self._uplink = [burst for burst in self._uplink if burst.true_end >= true_tick]
         self.clocks.forget(true_tick)
+
+
+def _ripples(front_ends: Sequence[FrontEnd]) -> ComplexArray | None:
+    """The filters at both ends of each link as one, shape (way, device, antenna, tap)."""
+    *devices, access_point = (front.ripple for front in front_ends)
+    if access_point is None:
+        return None
+    return cascade(np.array(devices).swapaxes(0, 1), access_point[::-1, None])

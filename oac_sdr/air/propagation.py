@@ -16,8 +16,20 @@ _FRACTIONS = 4096
 _FFT_SIZE = 256
 
 
-def link_filters(taps: ComplexArray, fractions: FloatArray) -> ComplexArray:
-    """Taps of shape (device, antenna, tap), each device's delayed by a fraction from 0 to 1."""
+def link_filters(
+    taps: ComplexArray, fractions: FloatArray, delays: FloatArray | None = None
+) -> ComplexArray:
+    """Taps of shape (..., device, antenna, tap), each device's delayed by a fraction from 0 to 1.
+
+    The taps are one sample apart, unless they have `delays`.
+    """
+    if delays is not None:
+        times = np.arange(2 * RINGING + int(delays.max()) + 3) - RINGING
+        late = (fractions[:, None] + delays)[..., None]
+        pulses = _pulse_table().take(
+            ((times - late + RINGING + 2) * _FRACTIONS + 0.5).astype(int), mode="clip"
+        )
+        return np.asarray(taps @ pulses.astype(np.complex64))
     tap_count = taps.shape[-1]
     padded = _interpolators(tap_count)[(fractions * _FRACTIONS + 0.5).astype(int)]
     row, step = padded.strides
@@ -28,17 +40,26 @@ def link_filters(taps: ComplexArray, fractions: FloatArray) -> ComplexArray:
     return filters
 
 
+def cascade(filters: ComplexArray, others: ComplexArray) -> ComplexArray:
+    """Convolve along the last axis."""
+    length = filters.shape[-1] + others.shape[-1] - 1
+    size = fft.next_fast_len(length)
+    both: ComplexArray = fft.ifft(fft.fft(filters, size) * fft.fft(others, size))[..., :length]
+    return both
+
+
 def many_to_array(bursts: ComplexArray, filters: ComplexArray) -> ComplexArray:
     """What is heard of bursts of shape (device, sample), in the shape (antenna, sample)."""
     (devices, antennas, taps), length = filters.shape, bursts.shape[1] + filters.shape[2] - 1
     # Overlap-save. At each frequency, one matrix product takes all devices to all antennas.
-    step = _FFT_SIZE - taps + 1
+    size = max(_FFT_SIZE, 1 << (2 * taps).bit_length())
+    step = size - taps + 1
     blocks = -(-length // step)
     padded = np.zeros((devices, blocks * step + taps - 1), np.complex64)
     padded[:, taps - 1 : length] = bursts
     row, item = padded.strides
-    overlapping = as_strided(padded, (_FFT_SIZE, devices, blocks), (item, row, step * item))
-    spectra = fft.fft(filters.T, _FFT_SIZE, axis=0) @ fft.fft(overlapping, axis=0)
+    overlapping = as_strided(padded, (size, devices, blocks), (item, row, step * item))
+    spectra = fft.fft(filters.T, size, axis=0) @ fft.fft(overlapping, axis=0)
     heard: ComplexArray = fft.ifft(spectra.transpose(1, 2, 0))[..., taps - 1 :]
     return heard.reshape(antennas, -1)[:, :length]
 
@@ -58,13 +79,22 @@ def array_to_many(burst: ComplexArray, filters: ComplexArray) -> ComplexArray:
 
 @cache
 def _interpolators(tap_count: int) -> FloatArray:
-    """Raised-cosine pulses, flat over the occupied band, and exact for whole samples.
+    times = np.arange(2 * RINGING + 2) - RINGING - np.arange(_FRACTIONS + 1)[:, None] / _FRACTIONS
+    return np.pad(_pulse(times), [(0, 0), (tap_count - 1, tap_count - 1)])
+
+
+@cache
+def _pulse_table() -> FloatArray:
+    """The pulse from -RINGING - 2 to as far after, with zeros at both ends."""
+    times = np.arange(-(RINGING + 2) * _FRACTIONS, (RINGING + 2) * _FRACTIONS + 1) / _FRACTIONS
+    return np.asarray(_pulse(times) * (np.abs(times) < RINGING + 1))
+
+
+def _pulse(times: FloatArray) -> FloatArray:
+    """A raised cosine, flat over the occupied band, and exact for whole samples.
 
     An ideal interpolator rings so long that it would add interference between OFDM symbols.
     """
-    times = np.arange(2 * RINGING + 2) - RINGING - np.arange(_FRACTIONS + 1)[:, None] / _FRACTIONS
     roll_off = 1 - 2 * _FLAT_UP_TO
     taper = np.pi / 4 * (np.sinc(roll_off * times + 0.5) + np.sinc(roll_off * times - 0.5))
-    return np.pad(np.sinc(times) * taper, [(0, 0), (tap_count - 1, tap_count - 1)]).astype(
-        np.float32
-    )
+    return np.asarray(np.sinc(times) * taper, np.float32)

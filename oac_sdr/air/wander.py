@@ -17,6 +17,7 @@ class Wander:
 
     def __init__(self, testbed: Testbed, rng: np.random.Generator) -> None:
         self._testbed, self._clock, self._rng = testbed, testbed.clock, rng
+        self._worse = testbed.air.clock_noise
         self.step_ticks = testbed.round_ticks / _POINTS_PER_ROUND
         self._step_s = self.step_ticks / testbed.radio.sample_rate_hz
         self.set_betas(testbed.betas)
@@ -34,7 +35,7 @@ class Wander:
         """The errors at the next points, shape (node, point)."""
         steps = self._white_steps()
         if self._clock.q2:
-            spread = (self._clock.q2 * self._step_s) ** 0.5
+            spread = (self._worse * self._clock.q2 * self._step_s) ** 0.5
             kicks = self._rng.normal(0, spread, steps.shape)
             rates = self._rates + np.cumsum(kicks, axis=1)
             steps += (rates - kicks / 2) * self.step_ticks
@@ -57,7 +58,9 @@ class Wander:
             share[:] = point % _POINTS_PER_ROUND == _POINTS_PER_ROUND - 1
         if change := self._testbed.air.beta_step:
             share[(self._pages * _POINTS + point) * self._step_s >= change.at_s] *= change.factor
-        from_q1 = self._clock.q1 * self._step_s * self._testbed.radio.sample_rate_hz**2
+        from_q1 = (
+            self._worse * self._clock.q1 * self._step_s * self._testbed.radio.sample_rate_hz**2
+        )
         spread = np.sqrt(self._beta_variances * share + from_q1)
         steps: FloatArray = spread * self._rng.standard_normal(spread.shape)
         return steps

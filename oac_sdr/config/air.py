@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from oac_sdr.config.section import AnyCase, Section
-from oac_sdr.config.units import Decibels, Seconds
+from oac_sdr.config.units import Decibels, Degrees, Seconds
 
 
 class InjectedFault(Section):
@@ -29,6 +29,13 @@ class BetaStep(Section):
     factor: float = Field(ge=0, le=1e6)
 
 
+class Interference(Section):
+    """Foreign bursts in this share of the frames, at this level against one device's signal."""
+
+    share: float = Field(ge=0, le=1)
+    level_db: Decibels = Field(0, ge=-60, le=30)
+
+
 class Air(Section):
     snr_db: Decibels = Field(25, ge=-30, le=100)
     fading: Annotated[Literal["rayleigh", "doppler", "rician", "static", "cabled"], AnyCase] = (
@@ -38,12 +45,26 @@ class Air(Section):
     k_factor_db: Decibels = Field(10, ge=-30, le=60)
     taps: int = Field(4, ge=1, le=64)
     tap_decay_db: Decibels = Field(0, ge=0)
+    profile: Annotated[Literal["tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e"] | None, AnyCase] = None
+    delay_spread_s: Seconds = Field(50e-9, gt=0, le=1e-4)
+    correlation: float = Field(0, ge=0, lt=1)
+    interference: Interference | None = None
     delay_s: Seconds = Field(0, ge=0)
+    radio_delay: int = Field(0, ge=0, le=10_000)
+    ripple_db: Decibels = Field(0, ge=0, le=6)
     gain_spread_db: Decibels = Field(1, ge=0, le=20)
     self_coupling: bool = False
     dc_offset_db: Decibels | None = Field(None, le=-10)
     iq_image_db: Decibels | None = Field(None, le=-10)
     bits: int | None = Field(None, ge=4, le=24)
+    synthesizer_noise_deg: Degrees = Field(0, ge=0, le=30)
+    saturation_db: Decibels | None = Field(None, ge=-60, le=20)
+    ramp_s: Seconds = Field(0, ge=0, le=0.01)
+    clock_noise: float = Field(1, ge=0, le=1e4)
     beta_step: BetaStep | None = None
     speed: float = Field(0.1, ge=0.01, le=1)
     faults: tuple[InjectedFault, ...] = ()
+
+    def is_flat(self, band_hz: float) -> bool:
+        """Whether a fade takes all of this band at once."""
+        return self.delay_spread_s * band_hz < 0.2 if self.profile else self.taps == 1

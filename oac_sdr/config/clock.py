@@ -21,7 +21,7 @@ class Clock(Section):
     model: Annotated[Literal["stepped", "wiener", "locked", "free", "gpsdo"], AnyCase] = "wiener"
     beta: float = Field(0, ge=0, le=10)
     lock_time_s: Seconds = Field(0.1, gt=0)
-    offset_ppm: Ppm = Field(0, ge=0, le=10)
+    offset_ppm: Ppm = Field(0, ge=0, le=25)
     q1: float = Field(0, ge=0, le=1e-15)
     q2: float = Field(0, ge=0, le=1e-12)
     tracking: bool = True

@@ -15,6 +15,7 @@ from oac_sdr.errors import suggest
 from oac_sdr.seeds import derive_seed
 
 _MOST_SAMPLES = 1_000_000
+_MOST_SPREAD_TICKS = 30
 
 
 @dataclass(frozen=True)
@@ -152,18 +153,21 @@ class Settings:
             if fault.node not in names:
                 message = f'no node is named "{fault.node}"; {suggest(fault.node, names)}'
                 raise ConflictError(message, f"air.faults.{index}.node", "air.faults")
-        air, frame = self.testbed.air, self.testbed.frame
-        if air.taps > frame.cyclic_prefix // 2:
+        air = self.testbed.air
+        if air.profile and air.fading in ("rician", "cabled"):
             raise ConflictError(
-                f"{air.taps} taps and the timing error need a cyclic prefix of {2 * air.taps} "
-                "samples; lengthen frame.cyclic_prefix, or use fewer taps",
-                "air.taps",
-                "frame.cyclic_prefix",
-            )
-        if 2 * self.testbed.ticks(air.delay_s) > frame.guard - frame.cyclic_prefix:
+                f"a delay profile has its own paths, and {air.fading} fading has others; make "
+                "air.fading rayleigh, doppler or static, and use tdl-d for a line of sight",
+                "air.fading", "air.profile",
+            )  # fmt: skip
+        if air.profile and self.testbed.ticks(air.delay_spread_s) > _MOST_SPREAD_TICKS:
             raise ConflictError(
-                f"a round trip of twice this delay does not fit in the guard of {frame.guard} "
-                "samples; lengthen frame.guard, or shorten air.delay",
-                "air.delay",
-                "frame.guard",
-            )
+                f"the simulator holds a delay spread of up to {_MOST_SPREAD_TICKS} samples; "
+                "shorten air.delay_spread",
+                "air.delay_spread", "radio.sample_rate",
+            )  # fmt: skip
+        if 2 * self.testbed.ticks(air.delay_s) + air.radio_delay > self.layout.round_ticks:
+            raise ConflictError(
+                "this delay is longer than a frame; shorten it, or lengthen frame.round",
+                "air.delay", "air.radio_delay", "frame.round",
+            )  # fmt: skip

@@ -56,6 +56,11 @@ def parts_per_million(value: object) -> float:
     return _parse(value, {"": 0, "ppm": 0, "ppb": -3}, "a clock error", "2 ppm or 0.5 ppb")
 
 
+def degrees(value: object) -> float:
+    """An angle, in degrees."""
+    return _parse(value, {"": 0, "deg": 0, "°": 0}, "an angle", "1.5 deg or 1.5")
+
+
 def power_ratio(value: object) -> float:
     """A linear power ratio. A bare number is linear, as in the paper; `20 dB` is 100."""
     number = _parse(value, {"": 0, "db": 0}, "a power ratio", "100, 2.5 or 20 dB")
@@ -74,5 +79,6 @@ Count = Annotated[int, BeforeValidator(_whole)]
 Hertz = Annotated[float, BeforeValidator(hertz)]
 Seconds = Annotated[float, BeforeValidator(seconds)]
 Decibels = Annotated[float, BeforeValidator(level_db)]
+Degrees = Annotated[float, BeforeValidator(degrees)]
 Ppm = Annotated[float, BeforeValidator(parts_per_million)]
 Ratio = Annotated[float, BeforeValidator(power_ratio)]

@@ -48,7 +48,8 @@ def doubt(good: Array, settings: Settings) -> str:
         slow = air.fading == "doppler" and seconds < _FEWEST_FADES * air.coherence_time_s
         if slow or air.fading == "static":
             return "the run saw too few different channels"
-        if air.taps == 1 and air.fading != "cabled" and len(good) < _FEWEST_FLAT_ROUNDS:
+        flat = air.is_flat(settings.layout.sample_rate_hz) and air.fading != "cabled"
+        if flat and len(good) < _FEWEST_FLAT_ROUNDS:
             return "in flat fading a few rare fades make most of the error"
     if len(mse) >= _FEWEST_ROUNDS and mse.min() > 0:
         if np.sort(mse)[-(len(mse) // 20) :].sum() > _MOST_IN_WORST * mse.sum():

@@ -156,7 +156,8 @@ class Server:
                 continue
             times = usrp.position, usrp.offset, self._ahead_ticks * (node == ACCESS_POINT)
             for start, samples in usrp.transmitter.run(*map(usrp.chains["tx"].stream_ticks, times)):
-                if len(samples) == len(medium.front_ends[node].tx_gain) and samples.any():
+                # Zeros are sent too: they let the amplifier rise.
+                if len(samples) == len(medium.front_ends[node].tx_gain):
                     medium.transmit(node, start, samples)
         while windows := self._wanted_windows():
             on_air = [
