@@ -36,7 +36,8 @@ Slots = Callable[[int], Sequence[Slot]]
 
 _MORE_GAIN = (
     "check the cables and the frequency, and raise {sender}'s tx_gain or {receiver}'s rx_gain by "
-    "10 dB (in simulation, air.snr)"
+    "10 dB (in simulation, air.snr); if the radios delay a signal by over {delay} samples, "
+    "lengthen frame.guard instead"
 )
 
 
@@ -52,10 +53,12 @@ class BringUp:
         self.drifts = np.ones(self._settings.devices)
         self.gain_counts: list[tuple[int, ...]] = [()] * self._settings.devices
         self.turnarounds: dict[int, int] = {}
+        self._later_ticks = self._delay_ticks = 0
 
     def run(self, devices: Sequence[int], with_array: bool) -> None:
-        downlink = _MORE_GAIN.format(sender="the access point", receiver="the device")
-        uplink = _MORE_GAIN.format(sender="the device", receiver="the access point")
+        delay = self._furthest_ticks // 2
+        downlink = _MORE_GAIN.format(sender="the access point", receiver="the device", delay=delay)
+        uplink = _MORE_GAIN.format(sender="the device", receiver="the access point", delay=delay)
         self.drifts[list(devices)] = 1
         self._repeat(self._lock, devices, "cannot find the downlink", downlink)
         self._repeat(self._range, devices, "cannot be heard by the access point", uplink)
@@ -93,6 +96,8 @@ class BringUp:
         self._faults.clear()
         patience = self._dispatcher.end_frame + _FADE_S / self._settings.testbed.frame.round_s
         for attempt in itertools.count(1):
+            # A first search covers the guard. The others allow for a radio's own long delay.
+            self._later_ticks = self._furthest_ticks * (attempt > 1)
             if not (devices := self._present(devices)) or not (devices := step(devices)):
                 return
             if attempt >= attempts and self._dispatcher.end_frame >= patience:
@@ -107,18 +112,27 @@ class BringUp:
             raise RunError(reason)
         self._dispatcher.fleet.dismiss(devices, reason)
 
+    @property
+    def _furthest_ticks(self) -> int:
+        return min(self._dispatcher.gap_ticks, self._settings.layout.round_ticks // 4)
+
     def _present(self, nodes: Sequence[int]) -> list[int]:
         present = {ACCESS_POINT, *self._dispatcher.fleet.devices}
         return [node for node in nodes if node in present]
 
     def _lock(self, devices: Sequence[int]) -> list[int]:
-        frames = _LOCK_FRAMES + 4 * self._settings.layout.search_frames
+        frames, later = _LOCK_FRAMES + 4 * self._settings.layout.search_frames, self._later_ticks
 
         def slots(first: int) -> list[Slot]:
             span = first, first + frames
-            return [Lock(frame=at, devices=tuple(devices), span=span) for at in range(*span)]
+            return [
+                Lock(frame=at, devices=tuple(devices), span=span, later_ticks=later)
+                for at in range(*span)
+            ]
 
         reports = self._execute_timed(slots)
+        self._delay_ticks = max(self._delay_ticks, *(2 * reports[d].delay_ticks for d in devices))
+        self._choose_gap({})
         return [device for device in devices if not reports[device].locked]
 
     def _range(self, devices: Sequence[int]) -> list[int]:
@@ -127,12 +141,15 @@ class BringUp:
         heard = self._hear(devices)
         for device, delay_ticks in heard.items():
             self._dispatcher.advances[device] = round(delay_ticks)
+        self._choose_gap({})
         return [device for device in devices if device not in heard]
 
     def _hear(self, devices: Sequence[int]) -> dict[int, float]:
         """Note each device's uplink gain, and return the delays of those that were heard."""
         turns = enumerate([*devices] * _RANGE_FRAMES, self._dispatcher.first_frame())
-        reports = self._run([Entry(Ranging(frame=at, devices=(device,))) for at, device in turns])
+        later = self._later_ticks
+        slots = [Ranging(frame=at, devices=(device,), later_ticks=later) for at, device in turns]
+        reports = self._run([Entry(slot) for slot in slots])
         heard = [each for each in reports[ACCESS_POINT].rangings if each.device in devices]
         for each in heard:
             self.gains[each.device] = each.gain
@@ -192,14 +209,20 @@ class BringUp:
         layout = self._settings.layout
         slowest = max(self.turnarounds, key=self.turnarounds.__getitem__, default=ACCESS_POINT)
         turnaround = max(self.turnarounds.get(slowest, 0), 0)
+        # The way there and back comes out of the gap, which has room for two guards of it.
+        delay = max(self._delay_ticks, *self._dispatcher.advances)
         wanted = max(2 * turnaround, self._settings.testbed.ticks(_SHORTEST_GAP_S))
-        if turnaround + layout.frame.guard > layout.gap_ticks:
+        wanted += max(delay - layout.shortest_gap_ticks, 0)
+        if turnaround + max(delay + layout.frame.guard // 2, layout.frame.guard) > layout.gap_ticks:
             per_ms = layout.sample_rate_hz / 1e3
+            name = self._settings.testbed.node(slowest).name
+            needs = f"the host of {name} needs {turnaround / per_ms:.2g} ms to turn around"
+            if delay > turnaround:
+                needs = f"the radios delay a pilot and its answer by {delay} samples"
             fits = wanted <= layout.longest_gap_ticks
             raise RunError(
-                f"the host of {self._settings.testbed.node(slowest).name} needs "
-                f"{turnaround / per_ms:.2g} ms to turn around, and the gap is "
-                f"{layout.gap_ticks / per_ms:g} ms; make frame.gap {wanted / per_ms:.2g} ms"
+                f"{needs}, and the gap is {layout.gap_ticks / per_ms:g} ms; "
+                f"make frame.gap {wanted / per_ms:.2g} ms"
                 + ("" if fits else f" and frame.round {layout.round_ms_for(wanted):g} ms")
             )
         if layout.frame.gap_s is None:

@@ -45,7 +45,7 @@ class Downlink:
             return self._timebase.local(end_tick)
         return self._roughly(end_tick, terms) + self._layout.search_ticks
 
-    def lock(self, frame: int, span: range, terms: Terms) -> Steps[None]:
+    def lock(self, frame: int, span: range, later_ticks: int, terms: Terms) -> Steps[None]:
         """Search for this frame's pilot, or, once one is found, gather pilots to centre on."""
         layout = self._layout
         tick, reach = layout.pilot_tick(frame), layout.search_ticks
@@ -57,7 +57,7 @@ class Downlink:
         inside = span.start + layout.search_frames <= frame < span.stop - layout.search_frames
         if not inside or self._already_searched(start):
             raise FrameError(Fault.NOT_LOCKED)
-        length = layout.pilot_ticks + 2 * reach
+        length = layout.pilot_ticks + 2 * reach + later_ticks
         self._searched_until = start + length
         pilot = sequences.pilot(layout.frame, frame)
         most_rate = 2e-6 * self._setup.clock.offset_ppm * self._setup.radio.rad_per_tick

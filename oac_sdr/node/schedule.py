@@ -46,6 +46,7 @@ class Report(Message):
 
     Attributes:
         locked: Whether a device has found the downlink.
+        delay_ticks: On a shared PPS, how late the downlink reaches a device.
         noise_power: The noise floor per subcarrier, in full-scale units.
         uplink_gain: A device's mean uplink power gain, which a calibration gives it.
         snr: The mean SNR of a device's last few dozen pilots.
@@ -58,6 +59,7 @@ class Report(Message):
     plan: NonNegativeInt
     outcomes: tuple[AnyOutcome, ...]
     locked: bool = True
+    delay_ticks: int = 0
     noise_power: PositiveFloat | None = None
     gain_counts: tuple[NonNegativeInt, ...] = ()
     snr: NonNegativeFloat | None = None

@@ -11,16 +11,20 @@ from oac_sdr.node.setup import Terms
 
 
 class Lock(Slot):
-    """`span` is the plan's first frame and its end: a search must stay between them."""
+    """`span` is the plan's first frame and its end: a search must stay between them.
+
+    `later_ticks` makes the search reach further, for radios with a long delay of their own.
+    """
 
     kind: Literal["lock"] = "lock"
     span: tuple[NonNegativeInt, NonNegativeInt]
+    later_ticks: NonNegativeInt = 0
 
     def on_device(self, device: Device, terms: Terms) -> Steps[None]:
-        return device.downlink.lock(self.frame, range(*self.span), terms)
+        return device.downlink.lock(self.frame, range(*self.span), self.later_ticks, terms)
 
     @classmethod
     def conclude_on_device(cls, device: Device) -> dict[str, Any]:
         device.downlink.finish_lock()
         device.calibrator.reset()
-        return {}
+        return {"delay_ticks": device.timebase.offset_ticks * device.layout.has_pps}

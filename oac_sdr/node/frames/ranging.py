@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import NonNegativeInt, PositiveFloat
 
 from oac_sdr.faults import Fault
 from oac_sdr.node.access_point import AccessPoint
@@ -28,6 +28,7 @@ class Range(Message):
 
 class Ranging(Slot):
     kind: Literal["range"] = "range"
+    later_ticks: NonNegativeInt = 0
 
     def on_device(self, device: Device, terms: Terms) -> Steps[None]:
         yield from device.hear_pilot(self.frame)
@@ -36,7 +37,9 @@ class Ranging(Slot):
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
         guard, length = ap.layout.frame.guard, ap.layout.pilot_ticks
         start = ap.layout.uplink_tick(self.frame, terms.gap_ticks) - guard
-        heard = combine_evenly((yield Listen(start, length + 2 * guard, self.frame)))
+        heard = combine_evenly(
+            (yield Listen(start, length + 2 * guard + self.later_ticks, self.frame))
+        )
         pilot = sequences.pilot(ap.layout.frame, self.frame)
         match = find_burst(heard, ap.ofdm.modulate(pilot), pilot.size)
         if match is None:
