@@ -19,7 +19,7 @@ from oac_sdr.node.frames.lock import Lock
 from oac_sdr.node.frames.ranging import Ranging
 from oac_sdr.node.frames.survey import Survey
 from oac_sdr.node.schedule import Report
-from oac_sdr.phy.tracking import expected_beta
+from oac_sdr.phy.tracking.clock import expected_beta
 
 _LOCK_FRAMES = 16
 _RANGE_FRAMES = 3

@@ -9,7 +9,7 @@ from oac_sdr.arrays import ComplexArray, amplitude_of, mean_power
 from oac_sdr.node.program import Burst, Listen, Steps, Stopwatch
 from oac_sdr.node.setup import Setup, Terms
 from oac_sdr.phy import sequences
-from oac_sdr.phy.array import ArrayFit
+from oac_sdr.phy.calibration.array import ArrayFit
 from oac_sdr.phy.decoder import Decoder, combine_evenly
 from oac_sdr.phy.estimation import Estimate, estimate_channel
 from oac_sdr.phy.ofdm import Ofdm

@@ -9,8 +9,8 @@ from oac_sdr.faults import Fault
 from oac_sdr.node.program import FrameError
 from oac_sdr.node.setup import Setup
 from oac_sdr.node.timebase import Timebase
-from oac_sdr.phy.calibration import Calibration, fit_calibration
-from oac_sdr.phy.survey import Survey
+from oac_sdr.phy.calibration.link import Calibration, fit_calibration
+from oac_sdr.phy.tracking.survey import Survey
 
 #: A calibration's delay that has moved by more than this shows that the timing has crept.
 _CREEP_TICKS = 1.5

@@ -11,8 +11,8 @@ from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import sequences
 from oac_sdr.phy.estimation import Estimate, Smoother, estimate_channel, mean_delay
 from oac_sdr.phy.ofdm import Ofdm
-from oac_sdr.phy.survey import RunningSurvey, Survey, survey_of
 from oac_sdr.phy.sync import find_burst
+from oac_sdr.phy.tracking.survey import RunningSurvey, Survey, survey_of
 
 #: A run of unheard pilots that fading explains less often than this is a fault.
 _IMPLAUSIBLE = 1e-6

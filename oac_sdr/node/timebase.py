@@ -6,7 +6,7 @@ from oac_sdr.arrays import ComplexArray, phasor
 from oac_sdr.node.program import Listen, Steps
 from oac_sdr.node.setup import Setup
 from oac_sdr.phy.ofdm import Ofdm
-from oac_sdr.phy.tracking import ClockTracker
+from oac_sdr.phy.tracking.clock import ClockTracker
 
 
 class Timebase:

@@ -7,7 +7,7 @@ from oac_sdr.arrays import complex_normal, mean_power, peak_of
 from oac_sdr.config.layout import Layout
 from oac_sdr.config.testbed import Frame
 from oac_sdr.phy import sequences
-from oac_sdr.phy.calibration import fit_calibration, reply_precoder
+from oac_sdr.phy.calibration.link import fit_calibration, reply_precoder
 from oac_sdr.phy.estimation import Smoother, estimate_channel, mean_delay
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload

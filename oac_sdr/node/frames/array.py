@@ -11,7 +11,8 @@ from oac_sdr.node.device import Device
 from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.program import Burst, Listen, Steps
 from oac_sdr.node.setup import Terms
-from oac_sdr.phy import array, sequences
+from oac_sdr.phy import sequences
+from oac_sdr.phy.calibration import array
 
 
 class ArraySounding(Slot):

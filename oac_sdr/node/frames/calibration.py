@@ -13,7 +13,7 @@ from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.program import Burst, FrameError, Steps
 from oac_sdr.node.setup import Terms
 from oac_sdr.phy import sequences
-from oac_sdr.phy.calibration import comb_of, reply_precoder
+from oac_sdr.phy.calibration.link import comb_of, reply_precoder
 from oac_sdr.phy.decoder import combine_evenly
 from oac_sdr.phy.estimation import estimate_channel
 

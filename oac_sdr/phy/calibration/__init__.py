@@ -1,0 +1,1 @@
+"""Measuring what a radio's own hardware does, so that it can be undone."""
