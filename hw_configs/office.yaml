@@ -22,6 +22,7 @@ frame:
 
 link:
   pilots: data
+  continuous: true          # the phase echo, unless --recalibrate says otherwise
 
 air:
   snr: 25 dB                # of the nearest device

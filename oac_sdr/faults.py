@@ -16,6 +16,9 @@ class Fault(StrEnum):
     NO_PILOT = "no_pilot"
     NOT_LOCKED = "not_locked"
     CALIBRATION_FADED = "calibration_faded"
+    CALIBRATION_UNSTEADY = "calibration_unsteady"
+    LONG_PATHS = "long_paths"
+    INTERFERENCE = "interference"
     UNCALIBRATED = "uncalibrated"
     OUT_OF_PHASE = "out_of_phase"
 
@@ -37,6 +40,12 @@ _MEANINGS = {
     Fault.NO_PILOT: "a node did not hear the pilot that it expected",
     Fault.NOT_LOCKED: "a device had not found the downlink, and stayed silent",
     Fault.CALIBRATION_FADED: "a calibration landed in a fade",
+    Fault.CALIBRATION_UNSTEADY: (
+        "the signal is strong, but the channel changes within a calibration, which is fast fading; "
+        "shorten frame.gap and frame.round, lower the frequency, or keep the room still"
+    ),
+    Fault.LONG_PATHS: "the room's echoes outlast the prefix; lengthen frame.cyclic_prefix",
+    Fault.INTERFERENCE: "another transmitter hit a calibration; choose another center_freq",
     Fault.UNCALIBRATED: "a device had no valid calibration, and stayed silent",
     Fault.OUT_OF_PHASE: "Σ had reached 0, where inversion is worse than silence; recalibrate",
 }

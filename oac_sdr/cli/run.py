@@ -20,7 +20,11 @@ _FLAGS = (
     ("scheme", "NAME", "tci, regularized or file.py:Class.  [default: tci]"),
     ("method", "NAME", "TCI's solver: exact, approx or grid.  [default: exact]"),
     ("combiner", "NAME", "fixed, trained or file.py:Class.  [default: fixed]"),
-    ("recalibrate", "N|POLICY", "Every N rounds, never, phase-limit or adaptive.  [default: 20]"),
+    (
+        "recalibrate",
+        "N|POLICY",
+        "Every N rounds, never, phase-limit, adaptive or continuous.  [default: 20]",
+    ),
     ("target-mse", "MSE", "What the adaptive policy holds.  [default: twice its floor]"),
     ("data", "FILE", "A CSV with a column per device, or a .npy of shape (devices, values)."),
     (

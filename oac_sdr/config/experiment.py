@@ -9,7 +9,7 @@ from oac_sdr.config.testbed import MAX_ANTENNAS, MAX_DEVICES
 from oac_sdr.config.units import Count, Ratio
 from oac_sdr.errors import suggest
 
-Policy: TypeAlias = Literal["never", "phase-limit", "adaptive"]
+Policy: TypeAlias = Literal["never", "phase-limit", "adaptive", "continuous"]
 
 FunctionName: TypeAlias = Literal[
     "sum", "mean", "weighted-mean", "variance", "geometric-mean", "majority-vote", "histogram"

@@ -4,6 +4,7 @@
     | guard | pilot | gap | uplink pilot | gap | reply |       | guard |     a calibration
 
 On independent clocks, every frame ends with a second pilot, which the devices track by.
+With the phase echo, the first pilot is followed by the echo's symbols.
 Times are ticks from the start of the frame, on the access point's clock.
 """
 
@@ -14,6 +15,7 @@ from oac_sdr.config.testbed import Frame
 
 #: With no PPS, clocks are compared over the control plane, which is good to about this.
 _HOST_LATENCY_S = 0.03
+_RADIO_PAD_TICKS = 64
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,24 @@ class Layout:
         return self.frame.pilot_symbols * self.symbol_ticks
 
     @property
+    def echo_symbols(self) -> int:
+        return self.frame.echo_symbols or 0
+
+    @property
+    def echoes(self) -> bool:
+        return self.echo_symbols > 0
+
+    @property
+    def downlink_ticks(self) -> int:
+        """The pilot at the head of a frame, with its echo."""
+        return self.pilot_ticks + self.echo_symbols * self.symbol_ticks
+
+    @property
+    def _gaps(self) -> int:
+        """The access point needs a gap too, to echo a round with the next pilot."""
+        return 1 + self.echoes
+
+    @property
     def uplink_symbols(self) -> int:
         return self.training_symbols + self.frame.probe_symbols + self.frame.data_symbols
 
@@ -47,13 +67,13 @@ class Layout:
     def spare_symbols(self) -> int:
         """How many more the uplink burst has room for. A gap that is not fixed keeps a third."""
         gap = self.round_ticks // 3 if self.frame.gap_s is None else self.gap_ticks
-        return (self._room - gap) // self.symbol_ticks - self.uplink_symbols
+        return (self._room - self._gaps * gap) // self.symbol_ticks - self.uplink_symbols
 
     @property
     def _room(self) -> int:
         """What the guards and the downlink pilots leave of a frame."""
         tail = self.tracked * (self.pilot_ticks + self.frame.guard)
-        return self.round_ticks - 3 * self.frame.guard - self.pilot_ticks - tail
+        return self.round_ticks - 3 * self.frame.guard - self.downlink_ticks - tail
 
     @property
     def search_ticks(self) -> int:
@@ -86,8 +106,14 @@ class Layout:
     def longest_gap_ticks(self) -> int:
         room = self._room
         return min(
-            room - self.uplink_symbols * self.symbol_ticks, (room - 2 * self.pilot_ticks) // 2
+            (room - self.uplink_symbols * self.symbol_ticks) // self._gaps,
+            (room - 2 * self.pilot_ticks) // 2,
         )
+
+    @property
+    def longest_pad_ticks(self) -> int:
+        """The zeros ahead of a burst lie in the guard, beside those that a USRP needs anyway."""
+        return self.frame.guard - _RADIO_PAD_TICKS
 
     def pilot_tick(self, frame: int, at_tail: bool = False) -> int:
         if at_tail:
@@ -95,7 +121,7 @@ class Layout:
         return frame * self.round_ticks + self.frame.guard
 
     def uplink_tick(self, frame: int, gap_ticks: int) -> int:
-        return self.pilot_tick(frame) + self.pilot_ticks + gap_ticks
+        return self.pilot_tick(frame) + self.downlink_ticks + gap_ticks
 
     def reply_tick(self, frame: int, gap_ticks: int) -> int:
         return self.uplink_tick(frame, gap_ticks) + self.pilot_ticks + gap_ticks

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from oac_sdr.config.document import Document, normal_key, parse_yaml, read_document, warn_once
@@ -90,6 +90,9 @@ def load_settings(
         if override.path[0] == "devices":
             bench.set(override.path, override.value, override.place)
     settings = Settings(validate(Testbed, bench, "a testbed"), experiment)
+    if "recalibrate" not in plan.keys and settings.testbed.prefers_echo:
+        settings = settings.with_changes({"recalibrate": "continuous"})
+    settings = _fit_echo(settings, bench)
     try:
         settings.check()
     except ConflictError as conflict:
@@ -153,6 +156,22 @@ def _fit_to_experiment(bench: Document, experiment: Experiment, plan: Document) 
             )
         for node in (("access_point",), *(("devices", index) for index in range(count))):
             bench.set((*node, "args"), VIRTUAL_TYPE, plan.place_of(("virtual",)))
+
+
+def _fit_echo(settings: Settings, bench: Document) -> Settings:
+    """Give the frame an echo of two tones a device or more, and probes enough to tell all apart."""
+    frame, keys = settings.testbed.frame, {"echo_symbols": 0}
+    if settings.experiment.recalibrate == "continuous":
+        least = -(-settings.devices // frame.subcarriers)
+        keys["echo_symbols"] = max(
+            frame.echo_symbols or -(-2 * settings.devices // frame.subcarriers), least
+        )
+        if ("frame", "probe_symbols") not in bench.places:
+            keys["probe_symbols"] = min(max(least, frame.probe_symbols), 32)
+    elif not frame.echo_symbols:
+        return settings
+    testbed = settings.testbed.model_copy(update={"frame": frame.model_copy(update=keys)})
+    return replace(settings, testbed=testbed)
 
 
 def section_from(model: type[S], overrides: Iterable[Override], name: str) -> S:

@@ -83,6 +83,13 @@ class Settings:
         """Refuse what cannot work, before anything starts."""
         self.layout.check()
         self._check_sizes()
+        frame = self.testbed.frame
+        if (frame.pad or 0) > self.layout.longest_pad_ticks:
+            raise ConflictError(
+                f"a pad of {frame.pad} samples does not fit in the guard; lengthen frame.guard by "
+                f"{(frame.pad or 0) - self.layout.longest_pad_ticks}",
+                "frame.pad", "frame.guard",
+            )  # fmt: skip
         self._check_radios()
         self._check_model()
         self._check_air()
@@ -90,10 +97,10 @@ class Settings:
     def _check_sizes(self) -> None:
         layout = self.layout
         samples = layout.uplink_symbols * layout.symbol_ticks * self.antennas
-        if max(samples, 10 * layout.values_per_round, 2 * layout.search_ticks) > _MOST_SAMPLES:
+        if max(samples, 10 * layout.values_per_round, layout.search_ticks) > _MOST_SAMPLES:
             raise ConflictError(
-                f"a burst on all antennas, a search, or ten rounds of data pass {_MOST_SAMPLES} "
-                "samples, which is all that a message holds; use fewer symbols or a lower rate",
+                "a burst on all antennas, half a search, or ten rounds of data pass "
+                f"{_MOST_SAMPLES} samples, all that a message holds; use fewer symbols or a lower rate",
                 "frame.data_symbols", "radio.sample_rate",
             )  # fmt: skip
 

@@ -47,6 +47,8 @@ class Frame(Section):
     cyclic_prefix: int = Field(16, ge=4)
     subcarriers: int = Field(48, ge=8, multiple_of=2)
     pilot_symbols: int = Field(4, ge=2, le=32, multiple_of=2)
+    echo_symbols: int | None = Field(None, ge=0, le=1000)
+    pad: int | None = Field(None, ge=0, le=100_000)
     training_symbols: int | None = Field(None, ge=0, le=1000)
     probe_symbols: int = Field(2, ge=1, le=32)
     data_symbols: int = Field(12, ge=1, le=1000)
@@ -82,6 +84,8 @@ class Link(Section):
     survey_frames: int = Field(64, ge=8, le=5000)
     power_account: bool = True
     strict_schedule: bool = False
+    prediction: bool = True
+    continuous: bool | None = None
 
 
 class Control(Section):
@@ -157,6 +161,13 @@ class Testbed(Section):
             return self.link.gains == "measured"
         real = self.on_usrps and not self.is_virtual
         return real or self.air.fading not in ("rayleigh", "doppler")
+
+    @property
+    def prefers_echo(self) -> bool:
+        """Whether `recalibrate` is continuous, unless the experiment says otherwise."""
+        if self.link.continuous is not None:
+            return self.link.continuous
+        return self.on_usrps and self.clock.independent
 
     def node(self, index: int) -> Node:
         return self.access_point if index == ACCESS_POINT else self.devices[index]

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -15,14 +16,18 @@ from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
 from oac_sdr.node.frames.array import ArraySounding
 from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.frames.leakage import Leakage
 from oac_sdr.node.frames.lock import Lock
 from oac_sdr.node.frames.ranging import Ranging
 from oac_sdr.node.frames.survey import Survey
 from oac_sdr.node.schedule import Report
 from oac_sdr.phy.tracking.clock import expected_beta
 
+log = logging.getLogger(__name__)
+
 _LOCK_FRAMES = 16
 _RANGE_FRAMES = 3
+_FIRST_PAD_TICKS = 64
 _ARRAY_FRAMES = 4
 _ATTEMPTS = 4
 #: A step goes on for this long, since a device may be in a fade that lasts.
@@ -54,14 +59,21 @@ class BringUp:
         self.gain_counts: list[tuple[int, ...]] = [()] * self._settings.devices
         self.turnarounds: dict[int, int] = {}
         self._later_ticks = self._delay_ticks = 0
+        self._ramp = False
 
     def run(self, devices: Sequence[int], with_array: bool) -> None:
         delay = self._furthest_ticks // 2
         downlink = _MORE_GAIN.format(sender="the access point", receiver="the device", delay=delay)
         uplink = _MORE_GAIN.format(sender="the device", receiver="the access point", delay=delay)
         self.drifts[list(devices)] = 1
-        self._repeat(self._lock, devices, "cannot find the downlink", downlink)
-        self._repeat(self._range, devices, "cannot be heard by the access point", uplink)
+        while True:
+            self._ramp = False
+            self._repeat(self._lock, devices, "cannot find the downlink", downlink)
+            self._repeat(self._range, devices, "cannot be heard by the access point", uplink)
+            if not (self._ramp and self._lengthen_pad()):
+                break
+        if self._settings.layout.tracked:
+            self._repeat(self._leak, devices, "cannot be heard by the access point", uplink)
         wanted = (
             self._settings.antennas > 1 and self._settings.testbed.link.array_calibration != "off"
         )
@@ -155,6 +167,30 @@ class BringUp:
             self.gains[each.device] = each.gain
         return {each.device: each.delay_ticks for each in heard}
 
+    def _lengthen_pad(self) -> bool:
+        """Give the amplifiers more time to rise, unless the testbed or the guard forbids it."""
+        layout, dispatcher = self._settings.layout, self._dispatcher
+        if layout.frame.pad is not None:
+            return False
+        if dispatcher.pad_ticks == layout.longest_pad_ticks:
+            log.warning(
+                "an amplifier takes longer to rise than the guard allows; lengthen frame.guard"
+            )
+            return False
+        dispatcher.pad_ticks = min(
+            2 * dispatcher.pad_ticks + _FIRST_PAD_TICKS, layout.longest_pad_ticks
+        )
+        return True
+
+    def _leak(self, devices: Sequence[int]) -> list[int]:
+        leakages = self._dispatcher.leakages
+        for device in devices:
+            leakages.pop(device, None)
+        turns = enumerate([*devices] * _RANGE_FRAMES, self._dispatcher.first_frame())
+        reports = self._run([Entry(Leakage(frame=at, devices=(device,))) for at, device in turns])
+        leakages |= {each.device: each.level for each in reports[ACCESS_POINT].leaks}
+        return [device for device in devices if device not in leakages]
+
     def _array(self, devices: Sequence[int]) -> list[int]:
         direct = self._settings.testbed.link.array_calibration == "reference"
         soundings = itertools.product(range(1, self._settings.antennas), range(_ARRAY_FRAMES))
@@ -189,7 +225,8 @@ class BringUp:
         reports = self._run(entries)
         self._calibrations.learn(entries, reports)
         self._note_gains(devices, reports)
-        return self._calibrations.take_repeats(devices)
+        wanting = [device for device in devices if reports[device].wants_calibration]
+        return sorted({*self._calibrations.take_repeats(devices), *wanting})
 
     def _execute_timed(self, slots: Slots) -> Reports:
         """Also choose the gap. One stall spoils many laps, so a host must be slow every time."""
@@ -210,7 +247,7 @@ class BringUp:
         slowest = max(self.turnarounds, key=self.turnarounds.__getitem__, default=ACCESS_POINT)
         turnaround = max(self.turnarounds.get(slowest, 0), 0)
         # The way there and back comes out of the gap, which has room for two guards of it.
-        delay = max(self._delay_ticks, *self._dispatcher.advances)
+        delay = max(self._delay_ticks, *self._dispatcher.advances) + self._dispatcher.pad_ticks
         wanted = max(2 * turnaround, self._settings.testbed.ticks(_SHORTEST_GAP_S))
         wanted += max(delay - layout.shortest_gap_ticks, 0)
         if turnaround + max(delay + layout.frame.guard // 2, layout.frame.guard) > layout.gap_ticks:
@@ -239,5 +276,6 @@ class BringUp:
     def _run(self, entries: Sequence[Entry]) -> Reports:
         reports = self._dispatcher.execute(entries)
         for report in reports.values():
+            self._ramp |= report.ramp
             self._faults.update(outcome.fault for outcome in report.outcomes if outcome.fault)
         return reports

@@ -15,12 +15,16 @@ from oac_sdr.node.frames.aggregation import Aggregation
 from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.frames.calibration import Calibration
 from oac_sdr.node.schedule import Report
+from oac_sdr.phy.tracking.clock import echoed_variance
 from oac_sdr.results.record import Round
 
 #: A fit of one gain and one delay needs a few subcarriers more, in case some are in a fade.
 _SUBCARRIERS_EACH = 6
 
-_SUSPECTS_IN_A_ROW = 3
+#: The echo mends a phase by itself, and a fade of a few rounds is no reason to interrupt it.
+_SUSPECTS_IN_A_ROW, _SUSPECTS_WITH_ECHO = 3, 12
+#: With the echo, devices share frames if taking turns would let the phases gain this variance.
+_MOST_DRIFT_IN_TURNS = 0.5
 #: The adaptive policy aims for this share of what the target leaves to phase errors.
 _MARGIN = 0.9
 
@@ -33,6 +37,11 @@ class CalibrationSchedule:
         #: The β that designs and the schedule use, which follows the evidence; and the β that the
         #: testbed promises, which predictions use, so that they are not fitted to their own run.
         self.betas = np.array(settings.assumed_betas)
+        self._echoes = settings.layout.echoes
+        parallel = settings.experiment.calibration == "parallel"
+        if self._echoes:  # the variance does not grow, and these stand for all of it
+            parallel |= settings.devices * self.betas.max() > _MOST_DRIFT_IN_TURNS
+            self.betas = _echoed_variances(settings)
         self.expected_betas = self.betas.copy()
         self.evidence = Evidence(settings.devices)
         #: How many times all devices were calibrated, and the rounds since the last time.
@@ -44,13 +53,14 @@ class CalibrationSchedule:
         self._suspects = 0
         self._expired, self._reported_frame = True, 0
         self._enabled = settings.experiment.calibration != "off"
-        parallel = settings.experiment.calibration == "parallel"
         self._per_slot = settings.testbed.frame.subcarriers // _SUBCARRIERS_EACH if parallel else 1
         self._check_budget()
 
     def spans(self, ages: IntArray) -> FloatArray:
         """The phase error's variance Φ over β. It grows by 1 a frame, unless a loop holds it."""
         clock, spans = self.settings.testbed.clock, ages * float(self._enabled)
+        if self._echoes:
+            return np.ones(len(ages))
         if clock.model == "locked":
             memory = clock.lock_time_s / self.settings.testbed.frame.round_s
             spans = -memory * np.expm1(-spans / memory)
@@ -74,7 +84,8 @@ class CalibrationSchedule:
             self._suspects = self._suspects + 1 if record.suspect else 0
         strict = self.settings.testbed.link.strict_schedule
         free = not strict and self.settings.experiment.recalibrate != "never"
-        if free and self._suspects >= _SUSPECTS_IN_A_ROW and record.calibration == self.count:
+        patience = _SUSPECTS_WITH_ECHO if self._echoes else _SUSPECTS_IN_A_ROW
+        if free and self._suspects >= patience and record.calibration == self.count:
             self._expired, self._suspects = True, 0
 
     def postpone(self, first_frame: int, frames: int) -> None:
@@ -130,7 +141,9 @@ class CalibrationSchedule:
             accepted = not reports[device].outcome(slot.frame).fault
             if accepted:
                 self._confirmed[device] = slot.frame
-            if not (answered and accepted) and self._planned[device] == slot.frame:
+            # With the echo, the last calibration is as good as new.
+            stale = not (answered and accepted) and not (self._echoes and self.count)
+            if stale and self._planned[device] == slot.frame:
                 self._planned[device] = self._confirmed[device]
                 self._repeats.add(device)
 
@@ -177,3 +190,14 @@ class CalibrationSchedule:
                 "devices have calibrated; use fewer devices or a lower beta"
                 + (", or --set calibration=parallel" if self._per_slot == 1 else "")
             )
+
+
+def _echoed_variances(settings: Settings) -> FloatArray:
+    radio, layout, clock = settings.testbed.radio, settings.layout, settings.testbed.clock
+    variances = {
+        beta: echoed_variance(
+            clock.model_copy(update={"beta": beta}), radio, layout, settings.devices
+        )
+        for beta in set(settings.assumed_betas)
+    }
+    return np.array([variances[beta] for beta in settings.assumed_betas])

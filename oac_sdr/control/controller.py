@@ -65,6 +65,7 @@ class Controller:
         turnarounds = [self._measured.turnarounds.get(n, 0) for n in self.settings.testbed.nodes]
         return self.budget.describe() | {
             "advance_ticks": list(self._dispatcher.advances),
+            "pad_ticks": self._dispatcher.pad_ticks,
             "gap_ms": self._dispatcher.gap_ticks / per_ms,
             "turnaround_ms": [ticks / per_ms for ticks in turnarounds[:-1]],
             "access_point_turnaround_ms": turnarounds[-1] / per_ms,
@@ -177,7 +178,7 @@ class Controller:
         return self._dispatcher.dispatch(stretch.entries), stretch
 
     def _collect(self, plan: int, stretch: Stretch) -> list[Scored]:
-        reports = self.fleet.collect(plan)
+        reports = self._dispatcher.collect(plan)
         self.calibrations.learn(stretch.entries, reports)
         self.disturbed.update(node for node, report in reports.items() if report.needs_bring_up)
         self.snrs |= {node: report.snr for node, report in reports.items() if report.snr}

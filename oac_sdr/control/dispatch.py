@@ -36,6 +36,10 @@ class Dispatcher:
         self.settings, self.fleet = settings, fleet
         self.gap_ticks = settings.layout.gap_ticks
         self.advances = [0] * settings.devices
+        self.pad_ticks = settings.testbed.frame.pad or 0
+        self.leakages: dict[int, tuple[float, float]] = {}
+        #: Devices that predict their channel hear every pilot, as those on their own clocks do.
+        self.predicting: set[int] = set()
         self.budget: LinkBudget | None = None
         self._number = 0
         self.end_frame = 0
@@ -49,13 +53,15 @@ class Dispatcher:
     def dispatch(self, entries: Sequence[Entry]) -> int:
         """Send every node its part, and return the plan's number."""
         slots: defaultdict[int, list[Slot]] = defaultdict(list)
+        everyone = set(range(self.settings.devices))
+        listeners = everyone if self.settings.layout.tracked else self.predicting
         for entry in entries:
             slots[ACCESS_POINT].append(entry.slot)
             for device in entry.slot.devices:
                 slots[device].append(entry.private.get(device, entry.slot))
-            if self.settings.layout.tracked:  # a device that looks away loses its phase
+            if listeners:
                 track = Track(frame=entry.slot.frame)
-                for device in set(range(self.settings.devices)) - set(entry.slot.devices):
+                for device in listeners - set(entry.slot.devices):
                     slots[device].append(track)
         self._number += 1
         self.end_frame = entries[-1].slot.frame + 1
@@ -65,7 +71,12 @@ class Dispatcher:
         return self._number
 
     def execute(self, entries: Sequence[Entry]) -> dict[int, Report]:
-        return self.fleet.collect(self.dispatch(entries))
+        return self.collect(self.dispatch(entries))
+
+    def collect(self, plan: int) -> dict[int, Report]:
+        reports = self.fleet.collect(plan)
+        self.predicting = {node for node, report in reports.items() if report.predicts}
+        return reports
 
     def _plan(self, node: int, slots: list[Slot]) -> Plan:
         experiment = self.settings.experiment
@@ -76,6 +87,8 @@ class Dispatcher:
             gap_ticks=self.gap_ticks,
             advance_ticks=0 if node == ACCESS_POINT else self.advances[node],
             clock_offset_ticks=self.fleet.clock_offsets.get(node, 0),
+            pad_ticks=self.pad_ticks,
+            leakage=self.leakages.get(node, (0, 0)),
             levels=self.budget
             and _levels(self.budget, node, self.settings.testbed.link.power_account),
             scheme=experiment.scheme,

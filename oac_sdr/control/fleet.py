@@ -58,6 +58,8 @@ def setup_for(settings: Settings, node: int) -> Setup:
         survey_frames=testbed.link.survey_frames,
         discloses=settings.experiment.side_information == "means",
         range=settings.experiment.range,
+        devices=settings.devices,
+        predicts=testbed.link.prediction,
         record=settings.experiment.record,
         calibrates=settings.experiment.calibration != "off",
         emulated_beta=0 if node == ACCESS_POINT else settings.emulated_beta,

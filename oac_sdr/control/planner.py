@@ -13,6 +13,7 @@ from oac_sdr.control.dispatch import Entry
 from oac_sdr.data.source import Block
 from oac_sdr.node.frames.aggregation import Aggregation, Part
 from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.frames.settling import Settling
 from oac_sdr.phy.budget import LinkBudget
 from oac_sdr.schemes.guard import GuardedPrecoder
 from oac_sdr.theory.design import AnalysedDesign, Statistics
@@ -20,6 +21,7 @@ from oac_sdr.theory.gains import GainLaw, Measured, Rayleigh
 from oac_sdr.wire import pack_samples
 
 _REMEMBERED_DESIGNS = 512
+_SETTLING_FRAMES = 4
 _LEAST_DRIFT = 1e-6
 
 S = TypeVar("S", bound=Slot)
@@ -84,11 +86,11 @@ class Planner:
         calibrations = self._calibrations
         for number, block in enumerate(blocks, first_round):
             frame = first_frame + len(stretch.entries)
-            stretch.entries += (
-                before := calibrations.before_round(
-                    frame, devices, self._measured.gains * self._measured.drifts
-                )
-            )
+            gains = self._measured.gains * self._measured.drifts
+            before = calibrations.before_round(frame, devices, gains)
+            if calibrations.settings.layout.echoes and (before or not number):
+                before += self._settling(frame + len(before), devices)
+            stretch.entries += before
             frame = first_frame + len(stretch.entries)
             design = self._design(tuple(devices), calibrations.planned_coherence(frame, devices))
             slot, private = _round_slots(frame, number, devices, block, design)
@@ -135,12 +137,24 @@ class Planner:
             self._designs[key] = self._precoder.design(statistics)
         return self._designs[key]
 
-    def _energy_of(self, calibrations: Sequence[Entry]) -> float:
-        """Each device's pilot is at the nominal level, on its share of the subcarriers."""
-        testbed = self._calibrations.settings.testbed
-        power = (amplitude_of(-testbed.radio.backoff_db) / self._budget.amplitudes) ** 2
-        resources = testbed.frame.pilot_symbols * testbed.frame.subcarriers
-        return float(resources * sum(power[list(e.slot.devices)].mean() for e in calibrations))
+    def _settling(self, first_frame: int, devices: Sequence[int]) -> list[Entry]:
+        """Many devices are noise to each other, and take longer to find their phases."""
+        power = float(self._budget.power[list(devices)].min())
+        frames = range(first_frame, first_frame + _SETTLING_FRAMES + min(len(devices) // 12, 8))
+        return [Entry(Settling(frame=at, devices=tuple(devices), power=power)) for at in frames]
+
+    def _energy_of(self, entries: Sequence[Entry]) -> float:
+        """A calibration's pilots are at the nominal level, each on its share of the subcarriers."""
+        settings, energy = self._calibrations.settings, 0.0
+        frame = settings.testbed.frame
+        power = (amplitude_of(-settings.testbed.radio.backoff_db) / self._budget.amplitudes) ** 2
+        for slot in (entry.slot for entry in entries):
+            if isinstance(slot, Settling):  # at the most
+                known = settings.layout.uplink_symbols - frame.data_symbols
+                energy += known * slot.power * len(slot.devices)
+            else:
+                energy += frame.pilot_symbols * power[list(slot.devices)].mean()
+        return float(energy * frame.subcarriers)
 
     def _law(self, devices: list[int]) -> GainLaw:
         if self._calibrations.settings.testbed.measures_gains:

@@ -20,7 +20,10 @@ def changed(settings: Settings, changes: dict[str, str]) -> Settings:
     for key in keys:
         if key not in CHANGEABLE:
             raise InputError(f'"{key}" cannot change during a run; {suggest(key, CHANGEABLE)}')
-    return settings.with_changes(keys)
+    after = settings.with_changes(keys)
+    if (after.experiment.recalibrate == "continuous") != settings.layout.echoes:
+        raise InputError("the echo is part of the frame; start a new run to switch it on or off")
+    return after
 
 
 class Steering:

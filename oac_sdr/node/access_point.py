@@ -6,14 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from oac_sdr.arrays import ComplexArray, amplitude_of, mean_power
-from oac_sdr.node.program import Burst, Listen, Steps, Stopwatch
+from oac_sdr.faults import Fault
+from oac_sdr.node.program import Burst, FrameError, Listen, Steps, Stopwatch
 from oac_sdr.node.setup import Setup, Terms
 from oac_sdr.phy import sequences
 from oac_sdr.phy.calibration.array import ArrayFit
-from oac_sdr.phy.decoder import Decoder, combine_evenly
+from oac_sdr.phy.calibration.ramp import RampMeter
+from oac_sdr.phy.decoder import Decoded, Decoder, combine_evenly
 from oac_sdr.phy.estimation import Estimate, estimate_channel
 from oac_sdr.phy.ofdm import Ofdm
+from oac_sdr.phy.tracking.echo import Echo
 from oac_sdr.schemes.interfaces import Combiner
+
+_HIT = 1.5
 
 
 class AccessPoint:
@@ -29,24 +34,36 @@ class AccessPoint:
         self.weights: ComplexArray = np.full(
             (setup.antennas, 1), setup.antennas**-0.5, np.complex64
         )
-        self.array_fit, self.array_calibrated = ArrayFit(setup.antennas), False
+        self.array_fit, self.array_calibrated = ArrayFit(setup.antennas, self.ofdm.freq), False
         self.stopwatch = Stopwatch()
         #: Each device's delay and gain, as often as it was ranged in this plan.
         self.ranges: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
+        self.leaks: defaultdict[int, list[tuple[complex, float]]] = defaultdict(list)
+        self.ramps: defaultdict[int, RampMeter] = defaultdict(RampMeter)
+        #: The receiver's own constant and its noise floor, after `combine_evenly`.
+        self.offset, self.noise_power = 0j, np.inf
         self._noise_powers: list[float] = []
+        self._echo = Echo(self.layout, setup.devices) if self.layout.echoes else None
+        self._echoes: dict[int, ComplexArray] = {}
 
     def burst(self, tick: int, grid: ComplexArray, frame: int, reciprocal: bool = False) -> Burst:
         """Until the array is calibrated, only its first antenna is `reciprocal`."""
         weights = self.weights
         if reciprocal and not self.array_calibrated:
             weights = np.eye(len(weights), 1, dtype=np.complex64)
+        if weights.shape[1] > 1:
+            return Burst(tick, self.ofdm.modulate(weights[:, None] * grid), frame)
         return Burst(tick, weights * self.ofdm.modulate(grid), frame)
 
     def pilot_burst(
         self, frame: int, amplitude: float, at_tail: bool = False, reciprocal: bool = False
     ) -> Burst:
-        grid = sequences.pilot(self.setup.frame, frame, at_tail) * amplitude
-        return self.burst(self.layout.pilot_tick(frame, at_tail), grid, frame, reciprocal)
+        grid = sequences.pilot(self.setup.frame, frame, at_tail)
+        if self._echo and not at_tail:
+            grid = np.concatenate([grid, self._echoes.pop(frame, self._echo.silence())])
+        return self.burst(
+            self.layout.pilot_tick(frame, at_tail), grid * amplitude, frame, reciprocal
+        )
 
     def uplink_window(self, frame: int, terms: Terms, symbols: int) -> Listen:
         start = self.layout.uplink_tick(frame, terms.gap_ticks)
@@ -57,12 +74,36 @@ class AccessPoint:
         pilot = sequences.pilot(self.setup.frame, frame) * self.nominal
         return estimate_channel(self.ofdm.demodulate(samples), pilot)
 
+    def hear_sum(
+        self,
+        frame: int,
+        terms: Terms,
+        combiner: Combiner,
+        noise_power: float,
+        round_number: int,
+        devices: tuple[int, ...],
+    ) -> Steps[Decoded]:
+        """Decode a frame's uplink, and prepare its echo for the next."""
+        samples = yield self.uplink_window(frame, terms, self.layout.uplink_symbols)
+        if not devices:
+            raise FrameError(Fault.OUT_OF_PHASE)
+        samples = samples * np.float32(terms.budget.channel_scale)
+        decoded = self.decoder.decode(samples, combiner, noise_power, round_number, devices)
+        if self._echo:
+            self._echoes = {frame + 1: self._echo.grid(devices, decoded.gains, decoded.scatter)}
+        return decoded
+
     def measure_noise(self, frame: int, terms: Terms) -> Steps[None]:
         samples = yield (window := self.uplink_window(frame, terms, self.layout.uplink_symbols))
-        self._noise_powers.append(mean_power(self.ofdm.demodulate(combine_evenly(samples))))
+        heard = combine_evenly(samples)
+        self._noise_powers.append(mean_power(self.ofdm.demodulate(heard)))
+        self.offset += (complex(heard.mean()) - self.offset) / len(self._noise_powers)
         yield from self.stopwatch.lap(window.start_tick + window.length)
 
     def take_noise_power(self) -> float | None:
-        """The mean of what was measured since the last call."""
-        powers, self._noise_powers = self._noise_powers, []
-        return float(np.mean(powers)) or None if powers else None
+        """The mean of what was measured since the last call, in the frames that nobody hit."""
+        powers, self._noise_powers = np.array(self._noise_powers), []
+        if not powers.any():
+            return None
+        self.noise_power = float(powers[powers <= _HIT * np.median(powers)].mean())
+        return self.noise_power or None

@@ -1,19 +1,25 @@
-"""The device's half of a calibration, and what it keeps of it."""
+"""What a device keeps of its calibrations."""
 
 import dataclasses
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, FloatArray
+from oac_sdr.arrays import ComplexArray, FloatArray, mean_power, power_of
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import FrameError
 from oac_sdr.node.setup import Setup
 from oac_sdr.node.timebase import Timebase
-from oac_sdr.phy.calibration.link import Calibration, fit_calibration
+from oac_sdr.phy.calibration.link import Calibration, fit_calibration, inverse_of, trusted_of
+from oac_sdr.phy.calibration.ripple import RippleFit
+from oac_sdr.phy.estimation import Estimate
 from oac_sdr.phy.tracking.survey import Survey
 
 #: A calibration's delay that has moved by more than this shows that the timing has crept.
 _CREEP_TICKS = 1.5
+#: No measurement counts for more than this variance allows: the channel moves a little too.
+_LEAST_VARIANCE = 1e-3
+#: Where there is ripple, bring-up gathers this many frames of it.
+_RIPPLE_FRAMES = 6
 
 
 class Calibrator:
@@ -27,43 +33,96 @@ class Calibrator:
         self.frame: int | None = None
         self._first_delay_ticks: float | None = None
         self._response: ComplexArray | None = None
+        self._ripples, self._frames = RippleFit(self._freq), 0
+        #: The ripple in 1/c that the frames so far suggest, and whether a later one bore it out.
+        self._ripple: ComplexArray | None = None
+        self._confirmed = False
+
+    @property
+    def wants_more(self) -> bool:
+        return self._ripple is not None and self._frames < _RIPPLE_FRAMES
+
+    @property
+    def ready(self) -> bool:
+        """With the echo, a phase that has slipped is found again without a calibration."""
+        tracker = self._timebase.tracker
+        adrift = tracker and tracker.slipped and not self._setup.layout.echoes
+        return self.latest is not None and not (adrift and self._setup.calibrates)
 
     def uplink_from(self, downlink: ComplexArray) -> ComplexArray:
-        tracker = self._timebase.tracker
-        if self.latest is None or (tracker and tracker.slipped and self._setup.calibrates):
+        if not self.ready:
             raise FrameError(Fault.UNCALIBRATED)
-        if self._response is None:
-            self._response = self.latest.response(self._freq)
-        return self._response * downlink
+        return downlink if self._response is None else self._response * downlink
 
     def take(
         self,
         frame: int,
-        reply: ComplexArray,
-        downlink: ComplexArray,
+        reply: Estimate,
+        downlink: Estimate,
         comb: slice,
         mean_gain: float,
-        survey: Survey | None,
+        survey: Survey,
     ) -> None:
         """Fit a calibration on this device's subcarriers, and keep it if it is good."""
-        if survey is None:
-            raise FrameError(Fault.NOT_LOCKED)
         # On a comb the delay repeats, so it is sought near where it was.
         reach = self._setup.frame.cyclic_prefix / 2 if comb.step == 1 else 2
         delays = np.arange(-reach, reach, 0.25) + (self._first_delay_ticks or 0)
-        fit = fit_calibration(reply[comb], downlink[comb], self._freq[comb], mean_gain, delays)
+
+        def fit_beside(ripple: ComplexArray | None) -> Calibration:
+            flat = reply.response if ripple is None else reply.response / ripple
+            fit = fit_calibration(
+                flat[comb], downlink.response[comb], self._freq[comb], mean_gain, delays
+            )
+            if fit is None:
+                raise FrameError(Fault.CALIBRATION_FADED)
+            return fit
+
+        fit = aligned = fit_beside(None)
+        if self._ripple is not None:
+            # Motion looks like ripple in any one frame, but only ripple looks the same in the next.
+            aligned = fit_beside(self._ripple)
+            self._confirmed |= aligned.misfit < 0.7 * fit.misfit
+            fit = aligned if self._confirmed else fit
+        variance = self._learn(aligned, reply, downlink, comb, mean_gain)
         # A few times the error on a channel of mean strength, but never below -30 dB.
-        limit = np.clip(40 * survey.noise_power / survey.gain / len(reply[comb]), 1e-3, 0.1)
-        if fit is None or fit.error > limit:
-            raise FrameError(Fault.CALIBRATION_FADED)
-        self.latest, self.frame, self._response = self._recentre(fit), frame, None
+        limit = np.clip(40 * survey.noise_power / survey.gain / len(self._freq[comb]), 1e-3, 0.1)
+        if fit.error > limit:
+            raise FrameError(self._cause(fit.misfit / variance, survey))
+        ripple = self._ripple if self._confirmed else None
+        self.latest, self.frame = (
+            self._recentre(fit if ripple is None else fit_beside(ripple)),
+            frame,
+        )
+        self._response = self.latest.response(self._freq)
+        if ripple is not None:
+            self._response /= ripple
+
+    def _learn(
+        self, fit: Calibration, reply: Estimate, downlink: Estimate, comb: slice, mean_gain: float
+    ) -> float:
+        """Add what is left beside the gain and the delay, and return the noise's variance in it."""
+        left = inverse_of(reply.response, mean_gain) * fit.response(self._freq)
+        noise = reply.noise_power * mean_power(left) / mean_power(reply.response)
+        strength = power_of(downlink.response[comb]) + 1e-30
+        weights = np.zeros(len(left))
+        weights[comb] = trusted_of(downlink.response[comb]) / (
+            noise + downlink.noise_power / strength + _LEAST_VARIANCE
+        )
+        self._ripples.add(left, weights)
+        self._ripple, self._frames = self._ripples.response(), self._frames + 1
+        return float(np.count_nonzero(weights) / weights.sum())
+
+    def _cause(self, misfit_over_noise: float, survey: Survey) -> Fault:
+        if survey.half_width_ticks > self._setup.frame.cyclic_prefix / 2 and survey.diversity > 4:
+            return Fault.LONG_PATHS
+        return Fault.CALIBRATION_UNSTEADY if misfit_over_noise > 4 else Fault.CALIBRATION_FADED
 
     def _recentre(self, fit: Calibration) -> Calibration:
         """A clock that is late by δ hears the downlink early and sends late, a delay of 2δ."""
         if self._first_delay_ticks is None:
             self._first_delay_ticks = fit.delay_ticks
         if tracker := self._timebase.tracker:
-            tracker.slipped = False
+            tracker.calibrated()
             if abs(crept := fit.delay_ticks - self._first_delay_ticks) > _CREEP_TICKS:
                 self._timebase.trim_ticks -= crept / 2
                 tracker.forget_pilot()

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
-from oac_sdr.arrays import ComplexArray, peak_of, power_of
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, mean_power, peak_of, power_of
 from oac_sdr.node.calibrator import Calibrator
 from oac_sdr.node.downlink import Downlink
 from oac_sdr.node.program import Burst, Steps
@@ -33,6 +35,28 @@ class Device:
 
     def hear_pilot(self, frame: int, at_tail: bool = False) -> Steps[Estimate]:
         return self.downlink.hear(frame, self.downlink.nominal, at_tail)
+
+    def estimate_uplink(self, frame: int, terms: Terms) -> Steps[ComplexArray]:
+        """Hear the pilot of a frame with probes, and give the uplink in the middle of its burst."""
+        downlink, layout, amplitude = self.downlink, self.layout, terms.budget.pilot_amplitude
+        pilot = yield from downlink.hear(frame, amplitude)
+        response, error = downlink.smooth(pilot.response, amplitude), 0.0
+        if not downlink.hit:
+            downlink.follow(response)
+        start = layout.uplink_tick(frame, terms.gap_ticks)
+        # The probes show the clock's error as they leave, plus that when the channel was seen.
+        seen = layout.pilot_tick(frame) + layout.pilot_ticks // 2
+        if predicted := downlink.predict(start + layout.uplink_symbols * layout.symbol_ticks // 2):
+            (response, error), seen = predicted, start
+        elif downlink.hit:
+            response, error = response * pilot.detected, 1.0
+        if not (pilot.detected or self.calibrator.ready):  # silent in a fade, and the round counts
+            return np.zeros_like(response)
+        uplink = self.calibrator.uplink_from(response)
+        if downlink.survey:
+            depth = mean_power(response) / downlink.survey.gain
+            downlink.await_echo(frame, (start + seen) // 2, error / (2 * depth + 1e-9))
+        return uplink
 
     def uplink(self, grid: ComplexArray, frame: int, terms: Terms) -> Burst:
         tick = self.layout.uplink_tick(frame, terms.gap_ticks) - terms.advance_ticks

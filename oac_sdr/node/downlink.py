@@ -9,9 +9,12 @@ from oac_sdr.node.program import FrameError, Listen, Steps, Stopwatch
 from oac_sdr.node.setup import Setup, Terms
 from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import sequences
+from oac_sdr.phy.calibration.ramp import RampMeter
 from oac_sdr.phy.estimation import Estimate, Smoother, estimate_channel, mean_delay
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.sync import find_burst
+from oac_sdr.phy.tracking.echo import Echo
+from oac_sdr.phy.tracking.prediction import Carrier, Predictor
 from oac_sdr.phy.tracking.survey import RunningSurvey, Survey, survey_of
 
 #: A run of unheard pilots that fading explains less often than this is a fault.
@@ -21,6 +24,10 @@ _IMPLAUSIBLE = 1e-6
 _MISSES_TO_UNLOCK = 8
 
 _SNR_PILOTS = 30
+#: A pilot was hit if its symbols differ this many times as much as usual, or as a survey's median.
+_HIT, _HIT_IN_SURVEY = 3, 6
+#: More hits in a row than this, with no pilot to be found in them, are no passing interference.
+_MOST_HITS = 3
 
 
 class Downlink:
@@ -32,9 +39,14 @@ class Downlink:
         self.stopwatch = Stopwatch()
         self.survey: Survey | None = None
         self._running = RunningSurvey(setup.survey_frames)
-        self._heard: list[Estimate] = []
+        self.predictor, self.ramp = Predictor(self._layout.round_ticks), RampMeter()
+        #: Whether another transmitter was heard over the last pilot.
+        self.hit = False
+        self._echo = Echo(self._layout, setup.devices) if self._layout.echoes else None
+        self._awaited: tuple[int, float] | None = None
+        self._heard: list[tuple[Carrier, Estimate]] = []
         self._smoothers: dict[float, Smoother] = {}
-        self._plausibility, self._misses = 1.0, 0
+        self._plausibility, self._misses, self._hits = 1.0, 0, 0
         self._tracking = True
         self._searched_until: int | None = None
 
@@ -62,23 +74,28 @@ class Downlink:
         pilot = sequences.pilot(layout.frame, frame)
         most_rate = 2e-6 * self._setup.clock.offset_ppm * self._setup.radio.rad_per_tick
         samples = yield Listen(start, length, frame)
-        match = find_burst(samples[0], self._ofdm.modulate(pilot), pilot.size, most_rate)
+        if self._setup.clock.independent:
+            self._timebase.dc_offset = complex(samples[0].mean())
+        heard = samples[0] - self._timebase.dc_offset
+        match = find_burst(heard, self._ofdm.modulate(pilot), pilot.size, most_rate)
         if match is None:
             raise FrameError(Fault.NO_PILOT)
         timebase = self._timebase
         timebase.offset_ticks, timebase.trim_ticks = start + match.offset_ticks - tick, 0.0
         if timebase.tracker:  # a fast clock turns what it receives backwards
-            timebase.tracker.start(tick, -match.turn_rate, match.rate_spread)
+            timebase.tracker.start(tick, -match.turn_rate, match.rate_spread * layout.tracked)
         self.locked, self._tracking, self._misses, self.survey = True, True, 0, None
+        self.predictor = Predictor(layout.round_ticks)
 
     def gather(self, frame: int) -> Steps[None]:
-        self._heard.append((yield from self.hear(frame, self.nominal)))
-        end_tick = self._layout.pilot_tick(frame) + self._layout.pilot_ticks
+        heard = yield from self.hear(frame, self.nominal)
+        self._heard.append((self._timebase.carrier(self._middle(frame)), heard))
+        end_tick = self._layout.pilot_tick(frame) + self._layout.downlink_ticks
         yield from self.stopwatch.lap(self._timebase.local(end_tick))
 
     def finish_lock(self) -> None:
         """Move from the strongest path of one pilot to the centre of all paths."""
-        responses = [heard.response for heard in self._heard if heard.detected]
+        responses = [heard.response for _, heard in self._heard if heard.detected]
         self._heard, self._tracking = [], self._setup.clock.tracking
         self.locked = len(responses) >= 4
         if self.locked:
@@ -88,8 +105,15 @@ class Downlink:
             self._timebase.tracker.take_beta()
 
     def finish_survey(self) -> None:
-        heard, self._heard, self._smoothers = self._heard, [], {}
-        self.survey = survey_of(heard, self._ofdm.freq, self._layout.frame.cyclic_prefix / 2)
+        gathered, self._heard, self._smoothers = self._heard, [], {}
+        usual = np.median([heard.noise_power for _, heard in gathered]) if gathered else 0
+        clean = [each for each in gathered if each[1].noise_power <= _HIT_IN_SURVEY * usual]
+        widest = self._layout.frame.cyclic_prefix / 2
+        self.survey = survey_of([heard for _, heard in clean], self._ofdm.freq, widest)
+        self.predictor = Predictor(self._layout.round_ticks)
+        if self.survey and self._setup.predicts:
+            for carrier, heard in clean:
+                self.predictor.add(carrier, self.smooth(heard.response, self.nominal))
         self.locked &= self.survey is not None
         self._running = RunningSurvey(self._setup.survey_frames)
 
@@ -110,17 +134,40 @@ class Downlink:
         if not self.locked or self._already_searched(self._timebase.local(tick)):
             raise FrameError(Fault.NOT_LOCKED)
         sent = sequences.pilot(layout.frame, frame, at_tail) * amplitude
-        grid = yield from self._timebase.receive(tick, layout.frame.pilot_symbols, frame)
-        estimate = estimate_channel(grid, sent)
+        symbols = len(sent) + layout.echo_symbols * (not at_tail)
+        grid = yield from self._timebase.receive(tick, symbols, frame)
+        estimate = estimate_channel(grid[: len(sent)], sent)
+        self.hit = self._is_hit(estimate, amplitude)
+        self._hits = self._hits + 1 if self.hit else 0
+        if not estimate.detected:
+            self._doubt(estimate)
+        if self.hit:  # nothing is learnt from it
+            return estimate
         snr = estimate.gain / (estimate.noise_power * len(sent) or 1e-30)
         self.snr += (snr - self.snr) / _SNR_PILOTS
-        if not estimate.detected:
-            self._doubt(estimate, amplitude)
-            return estimate
-        self._plausibility, self._misses = 1.0, 0
-        if tracker and self._tracking:
-            return tracker.update(tick + layout.pilot_ticks // 2, grid / sent, estimate, at_tail)
+        if estimate.detected:
+            self._plausibility, self._misses = 1.0, 0
+            each = grid[: len(sent)] / sent
+            if self.survey is None:
+                self.ramp.add(each, estimate)
+            if tracker and self._tracking:
+                if not at_tail:
+                    self._read_echo(frame, grid[len(sent) :] / amplitude, estimate, amplitude)
+                estimate = tracker.update(self._middle(frame, at_tail), each, estimate, at_tail)
+        if self.survey and self._setup.predicts and not at_tail:
+            carrier = self._timebase.carrier(self._middle(frame))
+            self.predictor.add(carrier, self.smooth(estimate.response, amplitude))
         return estimate
+
+    def predict(self, tick: int) -> tuple[ComplexArray, float] | None:
+        """The downlink at a tick and its error over the mean power, if it can be predicted."""
+        return self.predictor.predict(tick, self._timebase.carrier(tick))
+
+    def await_echo(self, frame: int, tick: int, variance: float) -> None:
+        """This frame's probes show the phase at this tick, but for the channel's own `variance`."""
+        if self._echo and self._timebase.tracker:
+            self._timebase.tracker.transmitting(tick)
+            self._awaited = frame + 1, variance
 
     def smooth(self, response: ComplexArray, amplitude: float) -> ComplexArray:
         if (survey := self.survey) is None:
@@ -129,6 +176,26 @@ class Downlink:
             snr = survey.gain / survey.noise_power * (amplitude / self.nominal) ** 2
             self._smoothers[amplitude] = Smoother(self._ofdm.freq, survey.half_width_ticks, snr)
         return self._smoothers[amplitude](response)
+
+    def _read_echo(self, frame: int, grid: ComplexArray, pilot: Estimate, amplitude: float) -> None:
+        tracker = self._timebase.tracker
+        if self._echo and tracker and self._awaited and self._awaited[0] == frame:
+            noise_power = pilot.noise_power * self._layout.frame.pilot_symbols
+            downlink = self.smooth(pilot.response, amplitude)
+            if echo := self._echo.read(self._setup.node, grid, downlink, noise_power):
+                tracker.hear_echo(echo[0], echo[1] + self._awaited[1])
+
+    def _is_hit(self, estimate: Estimate, amplitude: float) -> bool:
+        """The radios' own distortion grows with the signal, so a strong pilot may scatter more."""
+        if (survey := self.survey) is None:
+            return False
+        usual = survey.noise_power * max(
+            (self.nominal / amplitude) ** 2, 1, estimate.gain / survey.gain
+        )
+        return estimate.noise_power > _HIT * usual
+
+    def _middle(self, frame: int, at_tail: bool = False) -> int:
+        return self._layout.pilot_tick(frame, at_tail) + self._layout.pilot_ticks // 2
 
     def _roughly(self, tick: int, terms: Terms) -> int:
         """A network tick on this clock: from the last lock, or else from the control plane."""
@@ -139,7 +206,7 @@ class Downlink:
     def _already_searched(self, local_tick: int) -> bool:
         return self._searched_until is not None and local_tick < self._searched_until
 
-    def _doubt(self, estimate: Estimate, amplitude: float) -> None:
+    def _doubt(self, estimate: Estimate) -> None:
         """Tell a deep fade from a pilot that is missing or wrong.
 
         A fade is part of the scheme and of its MSE. To drop such rounds would flatter the result.
@@ -147,12 +214,11 @@ class Downlink:
         """
         if (survey := self.survey) is None:
             return
-        usual_noise = survey.noise_power * (self.nominal / amplitude) ** 2
         depth = estimate.detection_gain / survey.gain
-        if self._layout.tracked:
+        if self._layout.tracked and not self.hit:
             chance = special.gammainc(survey.diversity, 2 * survey.diversity * depth)
             self._plausibility *= chance**survey.renewal
-        if estimate.noise_power > 2 * usual_noise or self._plausibility < _IMPLAUSIBLE:
+        if self._hits > _MOST_HITS or self._plausibility < _IMPLAUSIBLE:
             self._misses += 1
             self.locked = self._misses < _MISSES_TO_UNLOCK
             raise FrameError(Fault.NO_PILOT)

@@ -49,6 +49,7 @@ class DeviceProgram:
             outcomes=tuple(outcomes),
             snr=downlink.snr,
             locked=downlink.locked,
+            predicts=downlink.predictor.active,
             turnaround_ticks=downlink.stopwatch.take(),
             **findings,
         )
@@ -91,7 +92,8 @@ class AccessPointProgram:
         return pilots
 
     def _last_pilot_tick(self, slots: Sequence[Slot]) -> int:
-        """Bursts leave in order, so no pilot may be queued ahead of a reply."""
+        """Bursts leave in order, so no pilot may be queued ahead of a reply or an echo."""
+        slots = slots[:1] if self._ap.layout.echoes else slots
         for slot in slots:
             if slot.has_reply:
                 return self._ap.layout.pilot_tick(slot.frame)

@@ -3,6 +3,8 @@
 from collections import deque
 from typing import Protocol
 
+import numpy as np
+
 from oac_sdr.arrays import ComplexArray, peak_of
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import Burst, FrameError, Listen, ReadClock, Steps, Trace
@@ -50,7 +52,10 @@ class Runner:
 
     def _resume(self, answer: ComplexArray | Fault | int | None) -> None:
         while self._steps is not None or self._plans:
-            steps = self._steps = self._steps or self._program.run(self._plans.popleft())
+            if self._steps is None:
+                self._plan = self._plans.popleft()
+                self._steps = self._program.run(self._plan)
+            steps = self._steps
             try:
                 failed = isinstance(answer, Fault) and FrameError(answer)
                 step = steps.throw(failed) if failed else steps.send(answer)
@@ -61,7 +66,7 @@ class Runner:
             answer = None
             match step:
                 case Burst():
-                    self._port.send(step)
+                    self._port.send(_conditioned(step, self._plan))
                 case Trace():
                     self._port.show(step)
                 case ReadClock():
@@ -70,3 +75,12 @@ class Runner:
                     self._port.listen(step)
                     if step.length:
                         return
+
+
+def _conditioned(burst: Burst, plan: Plan) -> Burst:
+    """Cancel the transmitter's leakage, and give its amplifier time to rise."""
+    if not (plan.pad_ticks or any(plan.leakage)):
+        return burst
+    samples = np.zeros((len(burst.samples), plan.pad_ticks + burst.samples.shape[1]), np.complex64)
+    samples[:, plan.pad_ticks :] = burst.samples
+    return Burst(burst.start_tick - plan.pad_ticks, samples - complex(*plan.leakage), burst.frame)

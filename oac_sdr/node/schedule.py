@@ -10,6 +10,7 @@ from oac_sdr.faults import Fault
 from oac_sdr.node.frames import AnyOutcome, AnySlot
 from oac_sdr.node.frames.aggregation import Aggregation
 from oac_sdr.node.frames.base import Bare, Outcome
+from oac_sdr.node.frames.leakage import Leak
 from oac_sdr.node.frames.ranging import Range
 from oac_sdr.node.setup import Terms
 from oac_sdr.results.recording import Piece
@@ -53,6 +54,9 @@ class Report(Message):
         gain_counts: The histogram of a device's gains, when its survey is new or revised.
         beta: After a survey on independent clocks, the β that a device's tracking leaves.
         array_calibrated: Whether the access point could calibrate all its antennas.
+        ramp: Whether the bursts that a node heard began before their amplifier had risen.
+        predicts: Whether a device predicts its channel, and so needs the pilot of every frame.
+        wants_calibration: Whether a device has seen ripple, and needs more frames to learn it.
         turnaround_ticks: How long after a window's end the host had dealt with it, 3 times in 4.
     """
 
@@ -68,6 +72,10 @@ class Report(Message):
     uplink_gain: PositiveFloat | None = None
     turnaround_ticks: int = 0
     rangings: tuple[Range, ...] = ()
+    leaks: tuple[Leak, ...] = ()
+    ramp: bool = False
+    predicts: bool = False
+    wants_calibration: bool = False
 
     @property
     def needs_bring_up(self) -> bool:

@@ -24,6 +24,8 @@ class Setup(Message):
     frame: Frame
     clock: Clock
     calibrates: bool
+    devices: int = Field(1, ge=1, le=MAX_DEVICES)
+    predicts: bool = True
     survey_frames: PositiveInt = 64
     #: Whether a device may say how strong its data were.
     discloses: bool = True
@@ -57,6 +59,9 @@ class Terms(Message):
     gap_ticks: NonNegativeInt
     advance_ticks: int = 0
     clock_offset_ticks: int = 0
+    #: Zeros ahead of every burst, in which the amplifier rises; and the leakage to cancel.
+    pad_ticks: int = Field(0, ge=0, le=100_000)
+    leakage: tuple[float, float] = (0, 0)
     levels: Levels | None = None
     scheme: str = "tci"
     combiner: str = "fixed"

@@ -7,6 +7,9 @@ from oac_sdr.node.program import Listen, Steps
 from oac_sdr.node.setup import Setup
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.tracking.clock import ClockTracker
+from oac_sdr.phy.tracking.prediction import Carrier
+
+_DC_WINDOWS = 200
 
 
 class Timebase:
@@ -20,12 +23,20 @@ class Timebase:
     def __init__(self, setup: Setup, ofdm: Ofdm) -> None:
         self._ofdm, self._rad_per_tick = ofdm, setup.radio.rad_per_tick
         self.tracker = None
-        if setup.clock.independent:
+        if setup.clock.independent or setup.layout.echoes:
             self.tracker = ClockTracker(setup.clock, setup.radio, setup.layout)
         #: How much later a downlink burst arrives, on this clock, than the schedule says.
         self.offset_ticks = 0
         #: A further delay, which leaves the carrier's phase alone.
         self.trim_ticks = 0.0
+        #: The receiver's own constant, which the turn to the access point's frequency would move
+        #: onto the subcarriers.
+        self.dc_offset = 0j
+
+    def carrier(self, tick: int) -> Carrier:
+        if self.tracker is None:
+            return Carrier(tick)
+        return Carrier(tick, self.tracker.carrier.at(tick), self.tracker.carrier.rate)
 
     def local(self, tick: int) -> int:
         return tick + self.offset_ticks + round(self._drift(tick) + self.trim_ticks)
@@ -35,8 +46,11 @@ class Timebase:
         samples = (yield Listen(self.local(tick), length, frame))[0]
         if self.tracker is None:
             return self._ofdm.demodulate(samples)
+        self.dc_offset += (complex(samples.mean()) - self.dc_offset) / _DC_WINDOWS
         fraction, carrier = self._correction(self.tracker, tick, length)
-        return self._ofdm.demodulate(samples * carrier) * self._ofdm.delay(-fraction)
+        return self._ofdm.demodulate((samples - self.dc_offset) * carrier) * self._ofdm.delay(
+            -fraction
+        )
 
     def prepare(self, tick: int, grid: ComplexArray) -> tuple[int, ComplexArray]:
         """The start on this clock, and the samples, of a burst for a network tick."""
@@ -49,7 +63,7 @@ class Timebase:
         return self.local(tick), samples[None]
 
     def _drift(self, tick: int) -> float:
-        return self.tracker.phase_at(tick) / self._rad_per_tick if self.tracker else 0.0
+        return self.tracker.carrier.at(tick) / self._rad_per_tick if self.tracker else 0.0
 
     def _correction(
         self, tracker: ClockTracker, tick: int, length: int
@@ -57,5 +71,5 @@ class Timebase:
         """The delay that whole ticks leave over, and e^{jθ} at each sample."""
         whole = self.local(tick) - tick - self.offset_ticks
         times = np.arange(length) + (whole - self._drift(tick))
-        carrier = phasor(tracker.phase_at(tick) % (2 * np.pi) + tracker.rate * times)
+        carrier = phasor(tracker.carrier.at(tick) % (2 * np.pi) + tracker.carrier.rate * times)
         return self._drift(tick + length // 2) + self.trim_ticks - whole, carrier

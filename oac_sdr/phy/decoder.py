@@ -26,12 +26,14 @@ class Decoded:
         probe_mse: The error on the probe symbols, whose sum is known.
         floor_mse: The same, had every device been in phase.
         gains: What each device's probes came through as, over the band. Ideally, 1.
+        scatter: The error beside which each of those was measured.
     """
 
     estimate: ComplexArray
     probe_mse: float
     floor_mse: float
     gains: ComplexArray
+    scatter: float
 
     @property
     def phases(self) -> tuple[float, ...]:
@@ -77,7 +79,11 @@ class Decoder:
         estimate = self._payload.extract(combined[probes:], round_number).astype(np.complex64)
         gains = 1 + error @ self._separator
         in_phase = error - (gains - np.abs(gains)) @ self._probes
-        return Decoded(estimate, mean_power(error), mean_power(in_phase), gains)
+        scatter = mean_power(error)
+        if self._few:
+            left = error - (gains - 1) @ self._probes
+            scatter = mean_power(left) * len(left) / (len(left) - len(devices))
+        return Decoded(estimate, mean_power(error), mean_power(in_phase), gains, scatter)
 
     def _prepare(self, devices: tuple[int, ...]) -> None:
         known = np.array([known_symbols(self._layout, device) for device in devices])
@@ -86,5 +92,5 @@ class Decoder:
             len(devices), -1
         )
         # Least squares tells few devices apart exactly. For many, correlation has to do.
-        few = len(devices) <= probes.shape[1] // 2
+        few = self._few = len(devices) <= probes.shape[1] // 2
         self._separator = np.linalg.pinv(probes) if few else probes.conj().T / probes.shape[1]

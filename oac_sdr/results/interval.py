@@ -41,7 +41,11 @@ def doubt(good: Array, settings: Settings) -> str:
     """
     mse, air = good["mse"], settings.testbed.air
     drifts = (good["phase_sum"] > -good["devices"]).any() or settings.testbed.on_usrps
-    if drifts and len(np.unique(good["calibration"])) <= _FEWEST_CALIBRATIONS:
+    if (
+        drifts
+        and not settings.layout.echoes
+        and len(np.unique(good["calibration"])) <= _FEWEST_CALIBRATIONS
+    ):
         return "it rests on too few calibrations, each with one walk of the phases"
     if not settings.testbed.on_usrps or settings.testbed.is_virtual:
         seconds = len(good) * settings.testbed.frame.round_s

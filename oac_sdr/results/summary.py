@@ -129,7 +129,9 @@ def summarize(
     seconds = table["frames"].sum() * settings.testbed.frame.round_s
     return Summary(
         mse=mean("mse", good["values"]),
-        mse_ci95=interval(good["mse"], good["values"], good["calibration"]),
+        mse_ci95=interval(
+            good["mse"], good["values"], good["calibration"] * (not settings.layout.echoes)
+        ),
         mse_theory=mean("mse_theory", good["values"]),
         probe_mse=mean("probe_mse", good["values"]),
         nmse_db=nmse_db("sum_energy"),

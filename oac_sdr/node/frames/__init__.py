@@ -13,8 +13,10 @@ from oac_sdr.node.frames import (  # noqa: F401
     aggregation,
     array,
     calibration,
+    leakage,
     lock,
     ranging,
+    settling,
     survey,
     track,
 )

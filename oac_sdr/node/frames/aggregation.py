@@ -7,11 +7,10 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from oac_sdr.arrays import ComplexArray, mean_power, power_of
 from oac_sdr.config.testbed import ACCESS_POINT
-from oac_sdr.faults import Fault
 from oac_sdr.node.access_point import AccessPoint
 from oac_sdr.node.device import Device
 from oac_sdr.node.frames.base import Outcome, Slot
-from oac_sdr.node.program import Burst, FrameError, Steps, Trace
+from oac_sdr.node.program import Burst, Steps, Trace
 from oac_sdr.node.setup import Terms
 from oac_sdr.wire import Message, pack_samples, unpack_samples
 
@@ -91,9 +90,7 @@ class Aggregation(Slot):
         if device.setup.discloses:
             load = power_of(grid).sum(axis=0) / resources
 
-        pilot = yield from device.downlink.hear(self.frame, levels.pilot_amplitude)
-        downlink = device.downlink.smooth(pilot.response, levels.pilot_amplitude)
-        uplink = device.calibrator.uplink_from(downlink)
+        uplink = yield from device.estimate_uplink(self.frame, terms)
         gain = uplink.astype(complex) * (levels.channel_scale * self.noise_power**0.5)
         precoder = scheme.precode(gain, parameters, levels.peak_power or np.inf)
         if levels.power:
@@ -105,7 +102,6 @@ class Aggregation(Slot):
         yield Trace("channel", uplink * levels.channel_scale)
         yield Trace("precoder", precoder)
 
-        device.downlink.follow(downlink)
         if device.setup.discloses:
             sent = device.ofdm.demodulate(burst.samples[0])
             power = mean_power(sent) * sent.size / resources / levels.amplitude**2
@@ -122,11 +118,9 @@ class Aggregation(Slot):
         )
 
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[Heard]:
-        samples = yield ap.uplink_window(self.frame, terms, ap.layout.uplink_symbols)
-        if not self.devices:
-            raise FrameError(Fault.OUT_OF_PHASE)
-        decoded = ap.decoder.decode(
-            samples * np.float32(terms.budget.channel_scale),
+        decoded = yield from ap.hear_sum(
+            self.frame,
+            terms,
             ap.combiners(terms.combiner),
             self.noise_power,
             self.round,

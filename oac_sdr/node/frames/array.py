@@ -43,8 +43,11 @@ class ArraySounding(Slot):
 
     @classmethod
     def conclude_on_access_point(cls, ap: AccessPoint) -> dict[str, Any]:
-        weights, ap.array_fit = ap.array_fit.weights(), array.ArrayFit(ap.setup.antennas)
+        weights, ap.array_fit = (
+            ap.array_fit.weights(),
+            array.ArrayFit(ap.setup.antennas, ap.ofdm.freq),
+        )
         if weights is not None:
-            ap.weights = weights[:, None] / np.float32(len(weights) ** 0.5)
+            ap.weights = weights / np.float32(len(weights) ** 0.5)
             ap.array_calibrated = True
         return {"array_calibrated": weights is not None}

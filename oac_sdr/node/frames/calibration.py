@@ -1,6 +1,7 @@
 """A two-way exchange, from which a device learns the ratio of its uplink to its downlink."""
 
-from typing import ClassVar, Literal
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -16,6 +17,9 @@ from oac_sdr.phy import sequences
 from oac_sdr.phy.calibration.link import comb_of, reply_precoder
 from oac_sdr.phy.decoder import combine_evenly
 from oac_sdr.phy.estimation import estimate_channel
+
+#: A pilot was hit if its symbols differ by this many times the noise, plus some distortion.
+_HIT, _DISTORTION = 3, 0.05
 
 
 class Calibration(Slot):
@@ -39,15 +43,32 @@ class Calibration(Slot):
         yield device.uplink(own, self.frame, terms)
         tick = device.layout.reply_tick(self.frame, terms.gap_ticks)
         grid = yield from device.timebase.receive(tick, len(pilot), self.frame)
-        reply, survey = estimate_channel(grid, pilot).response, device.downlink.survey
-        device.calibrator.take(
-            self.frame, reply, downlink.response, comb, self.mean_gains[place], survey
-        )
+        reply, survey = estimate_channel(grid, pilot), device.downlink.survey
+        if survey is None:
+            raise FrameError(Fault.NOT_LOCKED)
+        if (
+            device.downlink.hit
+            or reply.noise_power > _HIT * survey.noise_power + _DISTORTION * reply.gain
+        ):
+            raise FrameError(Fault.INTERFERENCE)
+        # The channel moves between the pilot and its answer, and would not cancel.
+        start = device.layout.uplink_tick(self.frame, terms.gap_ticks)
+        middle = device.layout.pilot_ticks // 2
+        sent, answered = (device.downlink.predict(at + middle) for at in (start, tick))
+        if sent and answered:
+            reply = replace(reply, response=reply.response * sent[0] / (answered[0] + 1e-30))
+        device.calibrator.take(self.frame, reply, downlink, comb, self.mean_gains[place], survey)
 
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
         samples = yield ap.uplink_window(self.frame, terms, ap.layout.frame.pilot_symbols)
         heard = combine_evenly(samples) if ap.array_calibrated else samples[0]
-        uplink = ap.estimate(heard, self.frame).response
+        estimate = ap.estimate(heard, self.frame)
+        uplink, usual = (
+            estimate.response,
+            ap.noise_power / ap.nominal**2 / ap.layout.frame.pilot_symbols,
+        )
+        if estimate.noise_power > _HIT * usual + _DISTORTION * estimate.gain:
+            raise FrameError(Fault.INTERFERENCE)
         precoder = np.zeros_like(uplink)
         for place, mean_gain in enumerate(self.mean_gains):
             comb = comb_of(place, len(self.devices), self.frame)
@@ -59,6 +80,10 @@ class Calibration(Slot):
         if ap.setup.radio.clips and peak_of(burst.samples) > 1:
             raise FrameError(Fault.CALIBRATION_FADED)
         yield burst
+
+    @classmethod
+    def conclude_on_device(cls, device: Device) -> dict[str, Any]:
+        return {"wants_calibration": device.calibrator.wants_more}
 
     def pilot(self, ap: AccessPoint, terms: Terms) -> Burst:
         return ap.pilot_burst(self.frame, ap.nominal, reciprocal=True)

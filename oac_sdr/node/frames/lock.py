@@ -8,6 +8,7 @@ from oac_sdr.node.device import Device
 from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.program import Steps
 from oac_sdr.node.setup import Terms
+from oac_sdr.phy.calibration.ramp import RampMeter
 
 
 class Lock(Slot):
@@ -27,4 +28,5 @@ class Lock(Slot):
     def conclude_on_device(cls, device: Device) -> dict[str, Any]:
         device.downlink.finish_lock()
         device.calibrator.reset()
-        return {"delay_ticks": device.timebase.offset_ticks * device.layout.has_pps}
+        ramp, device.downlink.ramp = device.downlink.ramp.rising, RampMeter()
+        return {"delay_ticks": device.timebase.offset_ticks * device.layout.has_pps, "ramp": ramp}

@@ -44,7 +44,8 @@ class Ranging(Slot):
         match = find_burst(heard, ap.ofdm.modulate(pilot), pilot.size)
         if match is None:
             raise FrameError(Fault.NO_PILOT)
-        uplink = ap.estimate(heard[match.offset_ticks :][:length], self.frame)
+        uplink = ap.estimate(burst := heard[match.offset_ticks :][:length], self.frame)
+        ap.ramps[self.devices[0]].add(ap.ofdm.demodulate(burst) / pilot, uplink)
         delay = match.offset_ticks - guard + mean_delay(uplink.response, ap.ofdm.freq)
         if uplink.detected:
             ap.ranges[self.devices[0]].append((delay, uplink.gain))
@@ -57,4 +58,6 @@ class Ranging(Slot):
             delays, gains = np.array(heard).T
             delay = float(np.average(delays, weights=gains))
             rangings.append(Range(device=device, delay_ticks=delay, gain=gains.mean()))
-        return {"rangings": tuple(rangings)}
+        ramp = any(meter.rising for meter in ap.ramps.values())
+        ap.ramps.clear()
+        return {"rangings": tuple(rangings), "ramp": ramp}

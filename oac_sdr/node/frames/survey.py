@@ -20,5 +20,5 @@ class Survey(Slot):
         survey, tracker = device.downlink.survey, device.timebase.tracker
         return {
             "gain_counts": survey.counts if survey else (),
-            "beta": tracker.take_beta() if tracker else None,
+            "beta": tracker.take_beta() if tracker and not device.layout.echoes else None,
         }

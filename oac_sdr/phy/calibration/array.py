@@ -7,10 +7,12 @@ deaf while it transmits uses a device as a mirror: the fading cancels, and the f
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, mean_power
+from oac_sdr.arrays import ComplexArray, FloatArray, mean_power, power_of
+from oac_sdr.phy.calibration.ripple import RippleFit
 
 #: Below this agreement between the two directions, they are mostly noise.
 _LEAST_COHERENCE = 0.5
+_LEAST_NOISE = 1e-4
 
 
 def sounding(pilot: ComplexArray, antenna: int, antennas: int) -> ComplexArray:
@@ -28,23 +30,38 @@ def echo(heard: ComplexArray, pilot: ComplexArray) -> ComplexArray:
 
 
 class ArrayFit:
-    """Gathers soundings, and fits one weight per antenna across them and their subcarriers."""
+    """Gathers soundings, and fits each antenna's weight across them and their subcarriers."""
 
-    def __init__(self, antennas: int) -> None:
+    def __init__(self, antennas: int, freq: FloatArray) -> None:
+        self._freq = freq
         self._cross = np.zeros(antennas, complex)
         self._powers = np.zeros((2, antennas))
+        self._soundings: list[tuple[int, ComplexArray, ComplexArray]] = []
 
     def add(self, antenna: int, heard: ComplexArray, pilot: ComplexArray) -> None:
         outward, inward = _halves(heard[antenna] / pilot)[0], _halves(heard[0] / pilot)[1]
         self._cross[antenna] += np.vdot(inward, outward) / inward.size
         self._powers[:, antenna] += mean_power(outward), mean_power(inward)
+        self._soundings.append((antenna, outward, inward))
 
     def weights(self) -> ComplexArray | None:
-        """q for every antenna; None unless all were heard well."""
+        """q, shape (antenna, subcarrier) or (antenna, 1); None unless all were heard well."""
         cross, (outward, inward) = self._cross[1:], self._powers[:, 1:]
         if not (np.abs(cross) > _LEAST_COHERENCE * np.sqrt(outward * inward)).all():
             return None
-        return np.array([1, *(np.sqrt(outward / inward) * cross / np.abs(cross))], np.complex64)
+        gains = np.array([1, *(np.sqrt(outward / inward) * cross / np.abs(cross))], np.complex64)
+        fits = [RippleFit(self._freq) for _ in gains]
+        for antenna, there, back in self._soundings:
+            back = back * gains[antenna]
+            # Ripple changes little from one subcarrier to the next, and noise does.
+            noise = mean_power(np.diff(there - back, 2)) / 6 + _LEAST_NOISE * mean_power(back)
+            ratio = there / (back + 1e-30)
+            fits[antenna].add(ratio, power_of(back) / noise * (power_of(back) > 10 * noise))
+        ripples = [fit.response() for fit in fits]
+        if all(ripple is None for ripple in ripples):
+            return gains[:, None]
+        flat = np.ones(len(self._freq), np.complex64)
+        return np.asarray(gains[:, None] * [flat if each is None else each for each in ripples])
 
 
 def _halves(grid: ComplexArray) -> ComplexArray:

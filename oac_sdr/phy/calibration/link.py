@@ -2,14 +2,14 @@
 
 The device sends a pilot, and the access point hears the uplink u. It answers with a pilot precoded
 by 1/u, so the device hears d/u = 1/c, in which the fading has cancelled. From then on the uplink is
-c times the downlink. Hardware gains are flat across the band, so c is one gain and one delay.
+c times the downlink. c is one gain and one delay, times whatever ripple the filters have.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, FloatArray, mean_power, power_of
+from oac_sdr.arrays import Array, ComplexArray, FloatArray, mean_power, power_of
 
 # Shares of the mean power. The device trusts fewer subcarriers than the access point answers on,
 # since each judges the same fade through its own noise.
@@ -27,6 +27,8 @@ class Calibration:
     gain: complex = 1
     delay_ticks: float = 0.0
     error: float = 0.0
+    #: The mean power of what the fit leaves unexplained, relative to its own.
+    misfit: float = 0.0
 
     def response(self, freq: FloatArray) -> ComplexArray:
         turns = np.exp(-2j * np.pi * freq * self.delay_ticks)
@@ -49,6 +51,16 @@ def reply_precoder(uplink: ComplexArray, mean_gain: float) -> ComplexArray:
     return precoder
 
 
+def trusted_of(downlink: ComplexArray) -> Array:
+    """The subcarriers that are surely strong enough to have been answered."""
+    return np.asarray(power_of(downlink) / (mean_power(downlink) or 1) > _TRUSTED_FROM)
+
+
+def inverse_of(reply: ComplexArray, mean_gain: float) -> ComplexArray:
+    """1/c, from the response on the access point's answer."""
+    return np.asarray(reply / (_REPLY_BACKOFF * mean_gain**0.5))
+
+
 def fit_calibration(
     reply: ComplexArray,
     downlink: ComplexArray,
@@ -66,12 +78,12 @@ def fit_calibration(
         delays_ticks: The delays to try, at most a quarter of a sample apart.
     """
     strength = power_of(downlink) / (mean_power(downlink) or 1)
-    trusted = strength > _TRUSTED_FROM
+    trusted = trusted_of(downlink)
     if trusted.sum() < 3:
         return None
     weights = (strength / (1 + strength))[trusted]
     weights /= weights.sum()
-    inverse, turn = reply[trusted] / (_REPLY_BACKOFF * mean_gain**0.5), 2 * np.pi * freq[trusted]
+    inverse, turn = inverse_of(reply[trusted], mean_gain), 2 * np.pi * freq[trusted]
 
     matches = np.exp(-1j * delays_ticks[:, None] * turn) @ (weights * inverse)
     best = np.abs(matches).argmax()
@@ -85,4 +97,5 @@ def fit_calibration(
         return None
     # The fit takes up 1.5 of the residuals, and the error of its slope adds half to the gain's.
     spread = weights**2 @ power_of(level - mean) * len(level) / (len(level) - 1.5)
-    return Calibration(1 / mean, delay, float(1.5 * spread / abs(mean) ** 2))
+    misfit = float(weights @ power_of(level / mean - 1))
+    return Calibration(1 / mean, delay, float(1.5 * spread / abs(mean) ** 2), misfit)

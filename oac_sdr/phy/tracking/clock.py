@@ -1,32 +1,41 @@
-"""Tracking a device's clock against the access point's, from the downlink alone.
+"""Tracking a device's clock against the access point's.
 
 An error of δ Hz turns the uplink by 4π·δ·t, and a pilot's phase says nothing by itself, since the
 fading turns it too. But between two pilots that see the same channel, it is the clocks' alone.
 So each frame has a pilot at both ends, and a Kalman filter takes each turn for what it is worth:
 nearly all within a fading block or in a still room, nothing across a change of channel.
+
+A channel that moves keeps turning one way for many frames, just as a clock would. Only the echo
+tells the two apart, because the clock's turn reverses on the uplink and the channel's does not.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, FloatArray, mean_power
+from oac_sdr.arrays import ComplexArray, mean_power
 from oac_sdr.config.clock import Clock
 from oac_sdr.config.layout import Layout
 from oac_sdr.config.radio import Radio
 from oac_sdr.phy.estimation import Estimate
+from oac_sdr.phy.tracking.kalman import AT_PILOT, AT_UPLINK, MOTION, PHASE, RATE, KalmanBank
+from oac_sdr.phy.tracking.prediction import Carrier
 
 #: A turn whose prediction has more variance than this, in rad², may be off by a whole cycle.
 _AMBIGUOUS = 0.3
 #: A step in which the reciprocity error 2θ gains more variance than this voids a calibration.
 _SLIP = 0.3
-_OUTLIER_SIGMAS = 6
 _MEMORY_PILOTS = 30
+#: The variance of θ just after a calibration, and that of any echo at the least.
+_CALIBRATED, _LEAST_ECHO = 1e-3, 2e-4
+#: A filter needs some noise to follow. This is a β.
+_LEAST_BETA = 1e-5
+_TURN = PHASE - AT_PILOT
 
 
 @dataclass
 class _Change:
-    """How much the channel usually changes between two kinds of pilot, as a power."""
+    """The usual size of a power, such as the channel's change between two kinds of pilot."""
 
     mean: float = 0.0
     count: int = 0
@@ -41,22 +50,22 @@ class ClockTracker:
     """The phase θ of this device's carrier over the access point's, and its rate, per tick."""
 
     def __init__(self, clock: Clock, radio: Radio, layout: Layout) -> None:
-        self._white, self._walk = _noise_per_tick(clock, radio, layout)
-        self._layout = layout
+        self._white, walk = _noise_per_tick(clock, radio, layout)
+        self._bank, self._layout = KalmanBank(self._white, walk), layout
         self._changes = {False: _Change(), True: _Change()}
+        self._gain = _Change()
         self.start(0, 0.0, 0.0)
 
     def start(self, tick: int, rate: float, rate_spread: float) -> None:
-        self.rate = rate
-        #: Whether the phase was lost since this was last cleared.
+        #: What the device turns its samples by.
+        self.carrier = Carrier(tick, 0.0, rate)
+        #: Whether the phase was lost since the last calibration.
         self.slipped = True
-        self._tick, self._phase = tick, 0.0
-        self._covariance = np.diag([0.0, rate_spread**2])
-        self._previous: Estimate | None = None
+        self._bank.start(rate, rate_spread)
+        self._tick, self._motion = tick, 0.0
+        self._previous: tuple[Carrier, Estimate] | None = None
+        self._at_uplink = 0.0
         self._gained, self._over_ticks = 0.0, 0
-
-    def phase_at(self, tick: int) -> float:
-        return self._phase + self.rate * (tick - self._tick)
 
     def take_beta(self) -> float | None:
         """The variance per round that the reciprocity error has gained since the last call."""
@@ -65,6 +74,22 @@ class ClockTracker:
 
     def forget_pilot(self) -> None:
         self._previous = None
+
+    def calibrated(self) -> None:
+        """A calibration has taken up whatever error θ had."""
+        self.slipped = False
+        self._bank.define_phase(self.carrier.at(self._tick), _CALIBRATED)
+
+    def transmitting(self, tick: int) -> None:
+        """The next echo will be of the phase at this tick."""
+        self._advance(tick)
+        self._bank.remember(AT_UPLINK)
+        self._at_uplink = self.carrier.at(tick)
+
+    def hear_echo(self, phase: float, variance: float) -> None:
+        """The uplink was off by twice the error of θ. The next pilot's update applies this."""
+        theta = self._at_uplink + phase / 2
+        self._bank.measure(AT_UPLINK, theta, (variance + _LEAST_ECHO) / 4, np.pi, trusted=True)
 
     def update(self, tick: int, symbols: ComplexArray, heard: Estimate, at_tail: bool) -> Estimate:
         """Take in a pilot that was turned back by the predicted phase, and correct its estimate.
@@ -75,40 +100,34 @@ class ClockTracker:
             heard: Their mean.
             at_tail: Whether this is the pilot at the end of a frame.
         """
-        # The state is the correction to θ now, to the rate, and to θ at the previous pilot.
-        span = tick - self._tick
-        carry = np.array([[1, span], [0, 1], [1, 0]], float)
-        covariance = carry @ self._covariance @ carry.T
-        covariance[:2, :2] += self._walk * np.array(
-            [[span**3 / 3, span**2 / 2], [span**2 / 2, span]]
+        bank, span, before = self._bank, tick - self._tick, self._bank.variance(PHASE)
+        used = Carrier(tick, self.carrier.at(tick), self.carrier.rate)
+        self._advance(tick)
+        if self._layout.tracked:
+            rate, variance = self._rate_within(symbols, heard)
+            bank.measure(RATE, used.rate + rate, variance)
+        if self._previous and bank.variance(_TURN) < _AMBIGUOUS:
+            self._measure_turn(*self._previous, used, heard, at_tail or not self._layout.tracked)
+
+        if not self._layout.echoes:
+            slips = 4 * bank.variance(_TURN) > _SLIP
+            # Nothing ties the filters' phases together, and a change of filter must be no jump.
+            bank.define_phase(bank.mean(PHASE), 0 if slips else None)
+            self.slipped |= slips
+            if not slips:
+                self._gained += bank.variance(PHASE) - before
+                self._over_ticks += span
+        bank.remember(AT_PILOT)
+        self._previous, self.carrier = (
+            (used, heard),
+            Carrier(tick, bank.mean(PHASE), bank.mean(RATE)),
         )
-        covariance[0, 0] += self._white * span
-        state, turn = np.zeros(3), np.array([1.0, 0, -1])
+        correction = complex(np.exp(1j * (self.carrier.phase - used.phase)))
+        return Estimate(heard.response * correction, heard.noise_power)
 
-        def measure(observe: FloatArray, value: float, variance: float) -> None:
-            link = covariance @ observe
-            total, surprise = observe @ link + variance, value - observe @ state
-            if surprise**2 < _OUTLIER_SIGMAS**2 * total:
-                state[:] += link * (surprise / total)
-                covariance[:] -= np.outer(link, link) / total
-
-        measure(np.array([0, 1.0, 0]), *self._rate_within(symbols, heard))
-        if self._previous is not None and turn @ covariance @ turn < _AMBIGUOUS:
-            measure(turn, *self._turn_between(self._previous, heard, at_tail))
-
-        if 4 * turn @ covariance @ turn > _SLIP:
-            self.slipped = True
-            covariance[0, :] = covariance[:, 0] = 0  # a calibration will define θ anew
-        else:
-            self._gained += covariance[0, 0] - self._covariance[0, 0]
-            self._over_ticks += span
-        self._phase, self._tick = self.phase_at(tick) + state[0], tick
-        self.rate += state[1]
-        self._covariance = covariance[:2, :2]
-        self._previous = Estimate(
-            heard.response * complex(np.exp(1j * state[0])), heard.noise_power
-        )
-        return self._previous
+    def _advance(self, tick: int) -> None:
+        span, self._tick = tick - self._tick, tick
+        self._bank.advance(span, float(np.exp(-self._motion * span)))
 
     def _rate_within(self, symbols: ComplexArray, heard: Estimate) -> tuple[float, float]:
         """The rate that is left, from how the pilot's own symbols turn, and its variance."""
@@ -118,16 +137,21 @@ class ClockTracker:
         variance = each / (times @ times) + 2 * self._white / self._layout.pilot_ticks
         return -float(times @ angles / (times @ times)), float(variance)
 
-    def _turn_between(self, before: Estimate, now: Estimate, at_tail: bool) -> tuple[float, float]:
-        """The turn that is left between two pilots, and its variance.
-
-        What a turn cannot explain of their difference shows how much the channel has changed.
-        """
+    def _measure_turn(
+        self, was: Carrier, before: Estimate, used: Carrier, now: Estimate, spans_frame: bool
+    ) -> None:
+        """What a turn cannot explain of two pilots' difference is the channel's change."""
         size, noise = now.response.size, before.noise_power + now.noise_power
         match = complex(np.vdot(before.response, now.response)) / size
         change = mean_power(before.response) + mean_power(now.response) - 2 * abs(match) - noise
-        usual, evident = self._changes[at_tail].note(change), change - 3 * noise / size**0.5
-        return -float(np.angle(match)), (noise / (2 * size) + max(usual, evident)) / abs(match)
+        usual, evident = self._changes[spans_frame].note(change), change - 3 * noise / size**0.5
+        turn, spread = _TURN, noise / (2 * size) + max(usual, evident)
+        if self._layout.echoes and spans_frame:  # most of the usual change is a turn that lasts
+            self._motion = (2 * usual / self._gain.note(now.gain)) ** 0.5 / (used.tick - was.tick)
+            turn, spread = turn + (usual / abs(match)) ** 0.5 * MOTION, spread - 0.8 * usual
+        if spread < _AMBIGUOUS * abs(match):
+            value = used.phase - was.phase - float(np.angle(match))
+            self._bank.measure(turn, value, spread / abs(match), 2 * np.pi)
 
 
 def expected_beta(clock: Clock, radio: Radio, layout: Layout, pilot_snr: float) -> float:
@@ -143,8 +167,26 @@ def expected_beta(clock: Clock, radio: Radio, layout: Layout, pilot_snr: float) 
     return 4 * (white * unseen + rate_variance * unseen**2 + measured)
 
 
+def echoed_variance(clock: Clock, radio: Radio, layout: Layout, devices: int) -> float:
+    """The variance that the echo alone should leave in the reciprocity error, by the data sheet.
+
+    It holds however the channel moves. The other devices' errors are the noise on each echo.
+    """
+    (white, walk), span = _noise_per_tick(clock, radio, layout), layout.round_ticks
+    carry = np.array([[1, span], [0, 1]])
+    noise = walk * np.array([[span**3 / 3, span**2 / 2], [span**2 / 2, span]])
+    noise[0, 0] += white * span
+    covariance, probes = noise, layout.frame.probe_symbols * layout.frame.subcarriers
+    for _ in range(50):
+        echo = _LEAST_ECHO / 4 + devices * min(covariance[0, 0], 0.5) / (2 * probes)
+        covariance = covariance - np.outer(covariance[0], covariance[0]) / (covariance[0, 0] + echo)
+        covariance = carry @ covariance @ carry.T + noise
+    return 4 * float(covariance[0, 0])
+
+
 def _noise_per_tick(clock: Clock, radio: Radio, layout: Layout) -> tuple[float, float]:
     """The variance that a tick adds to θ and to its rate, from the clocks at both ends."""
+    beta = clock.beta if clock.independent else max(clock.beta, _LEAST_BETA)
     both = 2 * radio.rad_per_tick**2
-    white = both * clock.q1 * radio.sample_rate_hz + clock.beta / 4 / layout.round_ticks
+    white = both * clock.q1 * radio.sample_rate_hz + beta / 4 / layout.round_ticks
     return white, both * clock.q2 / radio.sample_rate_hz

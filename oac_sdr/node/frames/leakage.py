@@ -1,0 +1,49 @@
+"""The access point measures one device's carrier leakage, which the device then cancels."""
+
+from typing import Any, Literal
+
+from oac_sdr.node.access_point import AccessPoint
+from oac_sdr.node.device import Device
+from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.program import Burst, Steps
+from oac_sdr.node.setup import DeviceIndex, Terms
+from oac_sdr.phy.calibration import leakage
+from oac_sdr.phy.decoder import combine_evenly
+from oac_sdr.wire import Message
+
+#: With less weight than this, a measurement's own error would be a leakage of -40 dB.
+_LEAST_WEIGHT = 1e4
+
+
+class Leak(Message):
+    """What a device's transmitter adds to its samples, in full-scale units, as I and Q."""
+
+    device: DeviceIndex
+    level: tuple[float, float]
+
+
+class Leakage(Slot):
+    kind: Literal["leakage"] = "leakage"
+
+    def on_device(self, device: Device, terms: Terms) -> Steps[None]:
+        layout = device.layout
+        yield from device.hear_pilot(self.frame)
+        tick = layout.uplink_tick(self.frame, terms.gap_ticks) - terms.advance_ticks
+        carrier = (
+            leakage.chips(layout.uplink_symbols * layout.symbol_ticks) * device.downlink.nominal
+        )
+        yield Burst(device.timebase.local(tick), carrier[None], self.frame)
+
+    def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
+        samples = yield ap.uplink_window(self.frame, terms, ap.layout.uplink_symbols)
+        ap.leaks[self.devices[0]].append(leakage.measure(combine_evenly(samples) - ap.offset))
+
+    @classmethod
+    def conclude_on_access_point(cls, ap: AccessPoint) -> dict[str, Any]:
+        leaks = []
+        while ap.leaks:
+            device, heard = ap.leaks.popitem()
+            if (total := sum(weight for _, weight in heard)) > _LEAST_WEIGHT:
+                level = ap.nominal * sum(ratio * weight for ratio, weight in heard) / total
+                leaks.append(Leak(device=device, level=(level.real, level.imag)))
+        return {"leaks": tuple(leaks)}
