@@ -100,7 +100,8 @@ class Settings:
         if max(samples, 10 * layout.values_per_round, layout.search_ticks) > _MOST_SAMPLES:
             raise ConflictError(
                 "a burst on all antennas, half a search, or ten rounds of data pass "
-                f"{_MOST_SAMPLES} samples, all that a message holds; use fewer symbols or a lower rate",
+                f"{_MOST_SAMPLES} samples, all that a message holds; use fewer symbols or a "
+                "lower rate",
                 "frame.data_symbols", "radio.sample_rate",
             )  # fmt: skip
 

@@ -112,6 +112,8 @@ class Downlink:
         self.survey = survey_of([heard for _, heard in clean], self._ofdm.freq, widest)
         self.predictor = Predictor(self._layout.round_ticks)
         if self.survey and self._setup.predicts:
+            noise = self._smoother(self.nominal).kept * self.survey.noise_power / self.survey.gain
+            self.predictor = Predictor(self._layout.round_ticks, noise)
             for carrier, heard in clean:
                 self.predictor.add(carrier, self.smooth(heard.response, self.nominal))
         self.locked &= self.survey is not None
@@ -170,12 +172,15 @@ class Downlink:
             self._awaited = frame + 1, variance
 
     def smooth(self, response: ComplexArray, amplitude: float) -> ComplexArray:
+        return self._smoother(amplitude)(response)
+
+    def _smoother(self, amplitude: float) -> Smoother:
         if (survey := self.survey) is None:
             raise FrameError(Fault.NOT_LOCKED)
         if amplitude not in self._smoothers:
             snr = survey.gain / survey.noise_power * (amplitude / self.nominal) ** 2
             self._smoothers[amplitude] = Smoother(self._ofdm.freq, survey.half_width_ticks, snr)
-        return self._smoothers[amplitude](response)
+        return self._smoothers[amplitude]
 
     def _read_echo(self, frame: int, grid: ComplexArray, pilot: Estimate, amplitude: float) -> None:
         tracker = self._timebase.tracker

@@ -56,6 +56,8 @@ class Smoother:
         strengths, shapes = np.linalg.eigh(np.sinc(2 * half_width_ticks * (freq[:, None] - freq)))
         strengths = strengths.clip(0)
         kept = strengths / (strengths + 1 / min(snr, 1e12))
+        #: The share of the noise that gets through.
+        self.kept = float(np.mean(kept**2))
         self.matrix = ((shapes * kept) @ shapes.T).astype(np.complex64)
 
     @classmethod

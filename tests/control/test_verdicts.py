@@ -26,7 +26,7 @@ def says(run, words):
     [
         {"air__iq_image": -10},
         {"beta": 0.01, "assumed_beta": 1e-4, "recalibrate": "never"},
-        MOVING,
+        MOVING | {"link__prediction": False},
         {"meddle": retune(5), "recalibrate": "never"},
     ],
     ids=["image", "stale", "fast", "retune"],

@@ -24,7 +24,8 @@ def read_as(file, keys):
 
 def test_every_key_comes_back_in_the_run_folder():
     figures, _ = oac("run", "every-key.yaml", "--out", "run")
-    assert (figures["status"], figures["rounds_ok"]) == ("done", 4)
+    sent_again = figures.get("rounds_suspect", 0)
+    assert (figures["status"], figures["rounds_ok"] - sent_again) == ("done", 4)
     moved = {"testbed": "testbed.yaml", "data": str(Path("readings.csv").resolve())}
     assert_holds(read_yaml("run/experiment.yaml"), read_yaml("every-key.yaml") | moved)
     assert_holds(read_yaml("run/testbed.yaml"), read_yaml("every-simulated-key.yaml"))

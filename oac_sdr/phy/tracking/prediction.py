@@ -20,7 +20,7 @@ _DEPTH = 5
 _MEMORY_PILOTS = 150
 _CHOOSE_EVERY = 8
 #: The largest Doppler shift in cycles a frame, and the noise over the channel's mean power.
-_MODELS = tuple(itertools.product(np.geomspace(0.002, 0.35, 20), (1e-5, 1e-4, 1e-3, 1e-2, 0.1)))
+_MODELS = tuple(itertools.product(np.geomspace(0.002, 0.35, 20), np.geomspace(1e-5, 0.3, 10)))
 #: To be used, a filter's error must be below these shares of the latest pilot's, and of the power.
 _OF_HOLDING, _OF_POWER = 0.7, 0.4
 #: Pilots that are older than this many frames say nothing any more.
@@ -39,8 +39,9 @@ class Carrier(NamedTuple):
 
 
 class Predictor:
-    def __init__(self, round_ticks: int) -> None:
-        self._round_ticks = round_ticks
+    def __init__(self, round_ticks: int, noise: float = 0) -> None:
+        """`noise` is the error of a pilot's response, over the channel's mean power."""
+        self._round_ticks, self._noise = round_ticks, noise
         self._pilots: deque[tuple[Carrier, ComplexArray]] = deque(maxlen=_DEPTH + 1)
         self._moments, self._count = np.zeros((_DEPTH + 1, _DEPTH + 1)), 0
         self._model: tuple[float, float] | None = None
@@ -67,7 +68,10 @@ class Predictor:
         if self._model is None or self._age(self._pilots[0][0], tick) > _STALE_FRAMES:
             return None
         ages = tuple(self._age(each, tick) for each, _ in self._pilots)[:_DEPTH]
-        weights, error = _wiener(*self._model, ages)
+        # What looks like noise from frame to frame, and is not, is channel that holds for a frame.
+        doppler, noise = self._model
+        held = noise - self._noise if noise > 4 * self._noise else 0
+        weights, error = _wiener(doppler, noise, ages, held)
         return np.asarray(weights @ self._aligned(carrier, len(ages)), np.complex64), error
 
     def _age(self, carrier: Carrier, tick: int) -> float:
@@ -89,12 +93,15 @@ class Predictor:
 
 
 @lru_cache(maxsize=512)
-def _wiener(doppler: float, noise: float, ages: tuple[float, ...]) -> tuple[FloatArray, float]:
+def _wiener(
+    doppler: float, noise: float, ages: tuple[float, ...], held: float = 0
+) -> tuple[FloatArray, float]:
     """The weights of pilots of these ages, for a flat Doppler spectrum, and the error left."""
     times = np.array(ages)
     among = np.sinc(2 * doppler * (times[:, None] - times)) + noise * np.eye(len(times))
-    weights = np.linalg.solve(among, wanted := np.sinc(2 * doppler * times))
-    return weights, max(float(1 - weights @ wanted), 0)
+    wanted = np.sinc(2 * doppler * times) + held * (times < 1)
+    weights = np.linalg.solve(among, wanted)
+    return weights, max(float(1 + held - weights @ wanted), 0)
 
 
 @lru_cache(maxsize=1)
