@@ -1,9 +1,9 @@
 """A device's end of data that stay on its host."""
 
+import logging
 from pathlib import Path
 
 from oac_sdr.data.cutting import agreed_range, check_range
-from oac_sdr.data.files import read_data
 from oac_sdr.data.source import ArraySource
 from oac_sdr.errors import InputError
 from oac_sdr.network import messages
@@ -11,14 +11,25 @@ from oac_sdr.node.frames.aggregation import Aggregation
 from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.schedule import Plan
 from oac_sdr.node.setup import Setup
+from oac_sdr.readers.choice import listed
+from oac_sdr.readers.files import read_data
+from oac_sdr.readers.options import Options
 from oac_sdr.wire import pack_samples
+
+log = logging.getLogger(__name__)
 
 
 class DataFile:
     def __init__(self, path: Path) -> None:
-        self._values = read_data(path, one_device=True).values
+        table = read_data(path, Options(one_device=True))
+        for warning in table.origin.warnings:
+            log.warning("%s: %s", path.name, warning)
+        self._values = table.values
         if len(self._values) != 1:
-            raise InputError(f"{path} has {len(self._values)} devices' data; give this one's alone")
+            names = f" ({listed(table.origin.columns)})" if table.origin.columns else ""
+            raise InputError(
+                f"{path} has {len(self._values)} devices' data{names}; give this one's alone"
+            )
         self._source = ArraySource([self._values], 1)
 
     @property

@@ -1,10 +1,13 @@
 """What a run looks like in the terminal."""
 
 import dataclasses
+from collections.abc import Iterator
 
 from oac_sdr.arrays import decibels
 from oac_sdr.cli.common import Output, columns, figure
+from oac_sdr.data.table import Origin
 from oac_sdr.faults import Fault
+from oac_sdr.results.export import COUNTS
 from oac_sdr.results.run import Run
 
 
@@ -15,6 +18,7 @@ def describe_run(run: Run) -> Output:
     if any(event.kind == "set" for event in run.events()):
         power = run.spending.power or power
     function = "calls" if run.manifest.session else run.manifest.function.name
+    origin = run.manifest.origin or Origin()
     interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
     theory = figure(summary.mse_theory)
     layout = settings.layout
@@ -29,6 +33,7 @@ def describe_run(run: Run) -> Output:
             "testbed",
             f"{run.manifest.testbed}, K={settings.devices}, M={settings.antennas}",
         ),
+        *_table_rows(origin),
         ("scheme", f"{experiment.scheme}, {experiment.combiner} combiner"),
         ("MSE", figure(summary.mse) + interval),
         *[("probe MSE", figure(summary.probe_mse))] * (summary.mse is None),
@@ -56,6 +61,7 @@ def describe_run(run: Run) -> Output:
     ]
     figures = dataclasses.asdict(summary) | {
         "status": run.manifest.status,
+        "columns": origin.columns,
         "power": power,
         "training_symbols": layout.training_symbols,
         "uplink_ms": uplink_ms,
@@ -63,6 +69,14 @@ def describe_run(run: Run) -> Output:
     }
     text = "\n".join([columns(rows), *(f"Warning: {each}" for each in summary.warnings)])
     return Output(figures, text, "" if summary.rounds_ok else "no round succeeded")
+
+
+def _table_rows(origin: Origin) -> Iterator[tuple[str, str]]:
+    for title, names in (("columns", origin.columns), ("left out", origin.left_out)):
+        if names:
+            yield title, ", ".join(f'"{name}"' if "," in name else name for name in names)
+    if origin.gaps:
+        yield "gaps", f"{origin.gaps}; {COUNTS} says how many devices each value is over"
 
 
 def _nmse(run: Run) -> str:

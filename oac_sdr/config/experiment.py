@@ -1,8 +1,10 @@
 """An experiment says what to do: scheme, rounds, data and calibration policy."""
 
+import csv
+import re
 from typing import Annotated, Any, Literal, TypeAlias, get_args
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from oac_sdr.config.section import FORMAT_VERSION, AnyCase, AsList, Section, Version
 from oac_sdr.config.testbed import MAX_ANTENNAS, MAX_DEVICES
@@ -40,6 +42,9 @@ class Experiment(Section):
     data_on_nodes: bool = False
     header: bool | None = None
     decimal: Annotated[Literal["point", "comma"] | None, AnyCase] = None
+    columns: tuple[str, ...] | None = Field(None, min_length=1)
+    missing: tuple[str, ...] | None = None
+    hold: bool = False
     function: Annotated[FunctionName, AnyCase] = "sum"
     weights: Annotated[tuple[float, ...] | None, AsList] = None
     bins: int = Field(10, ge=1)
@@ -49,6 +54,22 @@ class Experiment(Section):
     retries: int = Field(3, ge=0, le=100)
     record: bool = False
     seed: int = Field(0, ge=0, lt=2**63)
+
+    @field_validator("columns", "missing", mode="before")
+    @classmethod
+    def _as_words(cls, value: Any, info: ValidationInfo) -> Any:
+        """A list, or one row of a CSV. As a marker, -200,0 is one number with a decimal comma."""
+        if isinstance(value, bool) and info.field_name == "missing":
+            return ["NA"] if value else None
+        if isinstance(value, str):
+            one = info.field_name == "missing" and re.fullmatch(r"[-−]?\d+,\d+", value)
+            value = (
+                [value]
+                if one
+                else next(csv.reader([" ".join(value.split())], skipinitialspace=True))
+            )
+        words = [value] if isinstance(value, int | float) else value
+        return [str(word).strip() for word in words] if isinstance(words, list | tuple) else words
 
     @field_validator("recalibrate", mode="before")
     @classmethod

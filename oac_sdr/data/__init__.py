@@ -1,1 +1,1 @@
-"""The devices' data: reading it, and cutting it into rounds of zero mean and unit variance."""
+"""The devices' data, cut into rounds of zero mean and unit variance."""

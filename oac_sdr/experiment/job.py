@@ -14,11 +14,16 @@ from oac_sdr.config.load import Override, load_settings
 from oac_sdr.config.settings import Settings
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.data.cutting import agreed_range, cut_data
-from oac_sdr.data.files import read_data
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import GaussianSource, Source
-from oac_sdr.data.table import Table
+from oac_sdr.data.table import Origin, Table
 from oac_sdr.errors import InputError
+from oac_sdr.readers.choice import listed
+from oac_sdr.readers.files import read_data
+from oac_sdr.readers.headings import says, stem
+from oac_sdr.readers.options import Options
+from oac_sdr.results.record import EXPERIMENT, Round
+from oac_sdr.results.run import Run
 from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.theory.design import Statistics
 
@@ -42,6 +47,39 @@ class Job:
             return ""
         with Path(self.settings.experiment.data).expanduser().open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
+
+    @property
+    def origin(self) -> Origin | None:
+        return self.table.origin if self.table else None
+
+    def check_same_devices(self, run: Run) -> None:
+        """Refuse to go on with a run that took other values from the same file.
+
+        A run of format 1 does not name its columns, but each of its rounds has their means' sum.
+        """
+        if self.source is None or self.origin is None:
+            return
+        columns, before = self.origin.columns or (), run.manifest.origin
+        same = before is None or before.columns == self.origin.columns
+        if run.manifest.format == 1 and not len(run.table):
+            same = not any(says(stem(name)) for name in columns)  # the heading alone decided then
+        if not (same and all(_carried(each, self.source, run) for each in run.rounds())):
+            names = f" ({listed(columns)})" * bool(columns)
+            raise InputError(
+                f"{self.settings.experiment.data} now gives other devices{names} than when the run "
+                f"began; start a new run, or name the first ones with the key columns in "
+                f"{run.folder / EXPERIMENT}"
+            )
+
+
+def _carried(record: Round, source: Source, run: Run) -> bool:
+    if source.shape != run.manifest.data:
+        return False
+    block = source.block(record.block)
+    offset = block.offsets[list(record.devices)].sum()
+    size = block.scale + np.abs(block.offsets).sum()
+    apart = abs(offset - complex(*record.offset)) + abs(block.scale - record.scale)
+    return bool(apart <= 1e-12 * size)
 
 
 def prepare(
@@ -89,14 +127,20 @@ def prepare(
 def _read_table(settings: Settings) -> Table | None:
     experiment = settings.experiment
     if experiment.data is None:
+        if experiment.columns or experiment.missing is not None or experiment.hold:
+            raise InputError("columns, missing and hold say how to read a file; give --data")
         return None
     if experiment.data_on_nodes:
         raise InputError("data and data_on_nodes are two sources of data; give one")
-    table = read_data(Path(experiment.data), experiment.header, experiment.decimal)
+    keys = experiment.model_dump(include={"header", "decimal", "columns", "missing", "hold"})
+    table = read_data(Path(experiment.data), Options(**keys))
     if experiment.devices not in (None, len(table.values)):
+        names = f" ({listed(table.origin.columns)})" if table.origin.columns else ""
         raise InputError(
-            f"{experiment.data} holds the data of {len(table.values)} devices, but devices is "
-            f"{experiment.devices}; leave it out, since the file sets it"
+            f"{experiment.data} holds the data of {len(table.values)} devices{names}, but devices "
+            f"is {experiment.devices}; leave it out, since the file sets it"
+            + ", or name the devices with the key columns"
+            * bool(names)
         )
     return table
 

@@ -41,6 +41,7 @@ def job_of(run: Run, overrides: Sequence[Override]) -> Job:
 
     job = prepare(folder / record.EXPERIMENT, overrides)
     _check_same_task(run, job)
+    job.check_same_devices(run)
     take = min(len(run.table), stored_sums(folder, manifest))
     settings = dataclasses.replace(job.settings, take=take)
     if power := manifest.link.get("common_power"):

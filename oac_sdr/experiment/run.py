@@ -99,6 +99,7 @@ def _aggregate(job: Job, fleet: Fleet, writer: RunWriter, commands: CommandQueue
     writer.update(
         data=source.shape,
         function=job.function,
+        origin=job.origin,
         link=writer.manifest.link or controller.describe_link(),
     )
 

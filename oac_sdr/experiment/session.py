@@ -18,8 +18,8 @@ from oac_sdr.config.experiment import FunctionName
 from oac_sdr.config.load import overrides_from
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
+from oac_sdr.data.checks import check_values
 from oac_sdr.data.cutting import cut_data
-from oac_sdr.data.files import check_values
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import ArraySource
 from oac_sdr.errors import InputError, RunError

@@ -16,13 +16,18 @@ class Assembly:
     """Values that no good round carried, or no device has, are NaN. `truth` takes the true sums.
 
     Of a block that was sent more than once, the round with the most devices and then the best
-    probes counts. `chosen` are those rounds.
+    probes counts. `chosen` are those rounds. `axes` is the shape of one device's array.
     """
 
     def __init__(
-        self, shape: Shape, function: Function, rounds: Iterable[Scored], truth: bool = False
+        self,
+        shape: Shape,
+        function: Function,
+        rounds: Iterable[Scored],
+        truth: bool = False,
+        axes: tuple[int, ...] = (),
     ) -> None:
-        self._function = function
+        self._function, self._axes = function, axes if axes and not function.edges else (-1,)
         size = shape.terms, shape.length
         self._sums = np.full(size, np.nan, complex if shape.is_complex else float)
         self._errors, self._weights = np.full(size, np.nan), np.full(size, np.nan)
@@ -44,14 +49,14 @@ class Assembly:
         self._sums[nobody] = self._errors[nobody] = self._weights[nobody] = np.nan
 
     def result(self) -> Array:
-        return self._function.result(self._sums, self._weights)
+        return self._function.result(self._sums, self._weights).reshape(self._axes)
 
     def counts(self) -> IntArray:
         """How many devices each value of the result is over. Gaps and lost devices lower it."""
-        return np.asarray(self._counts.min(axis=0))
+        return np.reshape(self._counts.min(axis=0), self._axes)
 
     def predicted_error(self) -> FloatArray:
-        return self._function.error(self._sums, self._errors, self._weights)
+        return self._function.error(self._sums, self._errors, self._weights).reshape(self._axes)
 
 
 def _merit(record: Round) -> tuple[int, float]:

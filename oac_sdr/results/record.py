@@ -9,6 +9,7 @@ from pydantic import Field
 from oac_sdr.arrays import Array, ComplexArray, FloatArray
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import Shape
+from oac_sdr.data.table import Origin
 from oac_sdr.faults import Fault
 from oac_sdr.wire import Message
 
@@ -49,6 +50,7 @@ class Manifest(Message):
     data: Shape
     function: Function = Function()
     data_sha256: str = ""
+    origin: Origin | None = None
     #: By the path of each file of the user's code, and by the name of each YAML file.
     code_sha256: dict[str, str] = {}  # noqa: RUF012
     settings_sha256: dict[str, str] = {}  # noqa: RUF012

@@ -83,6 +83,8 @@ class Run:
         summary = with_warnings(
             summary, table, self.spending, self.settings, self.events(), resumable
         )
+        if origin := self.manifest.origin:
+            summary = replace(summary, warnings=[*origin.warnings, *summary.warnings])
         announce(summary.warnings, stacklevel=3)
         return replace(summary, function_error=self._function_error(summary))
 
@@ -157,7 +159,8 @@ class Run:
         shape = self.manifest.data
         if not shape.from_user:  # a run that stopped early has no use for rounds that it never drew
             shape = shape.model_copy(update={"length": len(self.table) * shape.width})
-        return Assembly(shape, self.manifest.function, self.scored(), truth)
+        axes = self.manifest.origin.shape if self.manifest.origin else ()
+        return Assembly(shape, self.manifest.function, self.scored(), truth, axes)
 
     def _function_error(self, summary: Summary) -> float | None:
         if summary.mse is None:

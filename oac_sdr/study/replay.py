@@ -45,7 +45,7 @@ def replay(run: Run, named: str | None, out: Path | None) -> Run:
     )
     kept = {
         key: getattr(run.manifest, key)
-        for key in ("testbed", "data", "function", "data_sha256", "link")
+        for key in ("testbed", "data", "function", "data_sha256", "origin", "link")
     }
     writer.update(**kept, replay_of=str(run.folder.resolve()))
     try:

@@ -26,18 +26,21 @@ _TIME = re.compile(
     rf"|\d+[ -]{_MONTH}|{_MONTH}\w*\.?[ -]\d",
     re.IGNORECASE,
 )
-_TIME_HEADING = re.compile(
-    r"(?:|unnamed: 0|t|ts|#|n|no\.?|index|idx|row|id|sample|step|round|epoch|year|month|day|hour"
-    r"|minutes?|seconds?|elapsed|millis|zeit|datum|temps|fecha"
-    r"|(?:\w+[ _])?(?:time|date)(?:[ _]?(?:stamp|time))?)"
-    r"(?:[ _/]+(?:s|ms|us|ns|sec|min|h|utc)|\s*[(\[].*[)\]])?",
+_MISSING = re.compile(
+    r"|[+-]?(?:nan|inf(?:inity)?)|<?n/?a>?|n\.a\.|null|none|\\n|missing|unknown|unavailable"
+    r"|#n/?[av]|#[\w/]+[!?]|[-–—]+|\?",
     re.IGNORECASE,
 )
-_MISSING = re.compile(r"[+-]?(?:nan|inf(?:inity)?)|n/?a|null|none|#\w[\w/]*[!?]?|-+", re.IGNORECASE)
+_PLAIN = {
+    decimal: re.compile(rf"-?\d+(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?", re.ASCII)
+    for decimal, mark in (("point", "."), ("comma", ","))
+}
 
 
 def to_number(cell: str, decimal: str) -> float | complex | None:
     """The cell's value, read with a decimal point or a decimal comma; None if it has none."""
+    if is_plain(cell, decimal):
+        return float(cell.replace(",", "."))
     text = cell.translate(_GROUPING).strip()
     if not _NUMBER[decimal].fullmatch(text):
         return None
@@ -45,8 +48,19 @@ def to_number(cell: str, decimal: str) -> float | complex | None:
     return complex(text) if text[-1] in "jJ)" else float(text)
 
 
+def any_number(cell: str) -> float | complex | None:
+    """The cell's value with a decimal point, or failing that with a decimal comma."""
+    value = to_number(cell, "point")
+    return to_number(cell, "comma") if value is None else value
+
+
 def is_number(cell: str) -> bool:
-    return any(to_number(cell, decimal) is not None for decimal in _NUMBER)
+    return is_plain(cell, "point") or any_number(cell) is not None
+
+
+def is_plain(cell: str, decimal: str) -> bool:
+    """Whether this is a real number with no grouping of its digits."""
+    return bool(_PLAIN[decimal].fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:
@@ -56,10 +70,6 @@ def is_missing(cell: str) -> bool:
 
 def is_time(cell: str) -> bool:
     return bool(_TIME.match(cell)) and not is_number(cell)
-
-
-def is_time_heading(cell: str) -> bool:
-    return bool(_TIME_HEADING.fullmatch(cell))
 
 
 def decimal_evidence(cells: Iterable[str]) -> tuple[str | None, str | None]:

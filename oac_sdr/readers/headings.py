@@ -1,0 +1,86 @@
+"""What a column's heading says that it holds."""
+
+import enum
+import re
+
+
+class Says(enum.Enum):
+    TIME = "time"
+    #: One of year, month, day, hour, minute and second.
+    CALENDAR = "a part of the date"
+    COUNTER = "a counter"
+    #: Which sensor a row is from. The short forms, such as `sensor`, may head readings too.
+    SENSOR_ID = "a sensor's number"
+    SENSOR = "a sensor's name"
+    LABEL = "a label"
+
+
+_TIME_UNIT = (
+    r"(?:s|ms|us|µs|μs|ns|secs?|(?:milli|micro)?seconds|min|minutes|h|hours|d|days"
+    r"|utc|gmt|local|unix|epoch|iso)"
+)
+_TIME_WORD = (
+    r"(?:(?:\w+ )*(?:time|date|unix ?time|up ?time)(?: ?(?:stamp|time))?|elapsed|millis|micros"
+    r"|zeit(?:stempel|punkt)?|uhrzeit|datum|temps|heure|horodatage|fecha|hora|tiempo|tempo|tid|tijd"
+    r"|(?:created|updated|received|recorded|measured)(?: at)?|last (?:changed|updated|reported)"
+    r"|unix|utc|gmt|ces?t|[ecmp][sd]t)"
+)
+_SENSOR = (
+    r"(?:sensor|device|node|mote|entity|station|site|logger|probe|channel|meter|host|room|location"
+    r"|locality|serial|metadata|series)"
+)
+_NUMBER = r"(?:id|no|nr|num|number|index|idx)"
+_PATTERNS = {
+    Says.TIME: rf"{_TIME_WORD}(?: {_TIME_UNIT})*|(?:t|ts|epoch)(?: {_TIME_UNIT})+",
+    Says.CALENDAR: r"year|month|day|hour|minutes?|seconds?|doy|yyyy|jahr|monat|stunde",
+    Says.SENSOR_ID: rf"{_SENSOR} ?(?:{_NUMBER}|name|code)",
+    Says.COUNTER: (
+        rf"#|n|t|ts|unnamed 0|{_NUMBER}|count(?:er)?|seq(?:uence)?|\w+ id"
+        rf"|(?:row|line|sample|step|round|epoch|iteration|record|entry|scan|frame|packet|seq)"
+        rf"(?: ?{_NUMBER})?"
+    ),
+    Says.SENSOR: (
+        rf"{_SENSOR}|(?:friendly )?name|mac|address|topic|tags?|key|variable|parameter|metric|field"
+        r"|measurement"
+    ),
+    Says.LABEL: (
+        r"label|units?|status|notes?|comments?|remarks?|description|result|table|(?:\w+ )?type"
+        r"|(?:\w+ )?flag|quality|time ?zone|tz|lat(?:itude)?|lon(?:gitude)?|elevation|domain"
+    ),
+}
+#: These head a part of the date only beside a year: `mm` may be rain, and `min` a minimum.
+_SHORT_CALENDAR = ("yy", "yr", "mm", "mo", "dd", "dy", "hh", "hr", "mn", "min", "ss", "sec")
+
+
+def stem(heading: str) -> str:
+    """Without its unit or other remark: `T` for `T (degC)`."""
+    return re.split(r"[(\[,]", heading)[0].strip()
+
+
+def words(heading: str) -> str:
+    """`sensor id` for `Sensor_ID` and `sensorId`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    return " ".join(re.findall(r"[^\W_]+|#", spaced.casefold()))
+
+
+def says(heading: str, beside_year: bool = False) -> Says | None:
+    heading = heading[:200]
+    whole, first = words(heading), words(stem(heading))
+    if beside_year and whole in _SHORT_CALENDAR:
+        return Says.CALENDAR
+    if re.fullmatch(_TIME_WORD, first):
+        return Says.TIME
+    # A unit shows that anything else is a reading: `T (degC)`, `Id [mA]`, `Sample (V)`.
+    for meaning, pattern in _PATTERNS.items():
+        if re.fullmatch(pattern, whole):
+            return meaning
+    return None
+
+
+def is_year(heading: str) -> bool:
+    return words(heading) in ("year", "yyyy", "yy", "yr", "jahr")
+
+
+def is_reading(heading: str) -> bool:
+    """Whether this heads the readings of a table with a row for each."""
+    return words(stem(heading)) in ("value", "val", "reading", "state", "wert", "messwert")

@@ -1,0 +1,37 @@
+"""What a user can say about a data file."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from oac_sdr.readers import cells
+
+
+@dataclass(frozen=True)
+class Options:
+    """The experiment's keys of these names. `one_device` is for a file on a device's own host."""
+
+    header: bool | None = None
+    decimal: str | None = None
+    columns: tuple[str, ...] | None = None
+    missing: tuple[str, ...] | None = None
+    hold: bool = False
+    one_device: bool = False
+
+    @cached_property
+    def markers(self) -> list[float | complex]:
+        """The numbers that stand for a gap."""
+        numbers = map(cells.any_number, self.missing or ())
+        return [number for number in numbers if number is not None]
+
+    def is_gap(self, cell: str) -> bool:
+        """Whether a cell that is no number stands for a gap."""
+        return cells.is_missing(cell) or cell.casefold() in self._words
+
+    @property
+    def or_accept_gaps(self) -> str:
+        """The end of the advice on a gap."""
+        return "" if self.one_device else ", or let that device sit it out with --set missing=NA"
+
+    @cached_property
+    def _words(self) -> set[str]:
+        return {word.casefold() for word in self.missing or () if not cells.is_number(word)}
