@@ -17,12 +17,14 @@ from oac_sdr.experiment.steering import Steering
 from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.fleets.launch import launch
 from oac_sdr.fleets.remote import RemoteFleet
+from oac_sdr.fleets.tapped import TappedFleet
 from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.keys import Address
 from oac_sdr.report import illustrate
 from oac_sdr.results.recording import Recorder
 from oac_sdr.results.run import Run, load_run
 from oac_sdr.results.writer import RunWriter
+from oac_sdr.signals.store import SignalStore
 
 
 def execute(
@@ -64,9 +66,10 @@ def _carry_out(
     try:
         with (
             contextlib.closing(recorder),
+            contextlib.closing(SignalStore(writer)) as signals,
             launch(job.settings, job.catalog, listen, hooks) as fleet,
         ):
-            stopped = _aggregate(job, fleet, writer, commands)
+            stopped = _aggregate(job, fleet, writer, signals, commands)
     except (OacError, KeyboardInterrupt) as error:
         cause = str(error) or "interrupted"
         if writer.abandon(cause, job.table):
@@ -86,7 +89,9 @@ def _with_way_on(cause: str, writer: RunWriter) -> RunError:
     return RunError(f"{cause}\n{kept} {shlex.quote(str(writer.folder))}")
 
 
-def _aggregate(job: Job, fleet: Fleet, writer: RunWriter, commands: CommandQueue) -> bool:
+def _aggregate(
+    job: Job, fleet: Fleet, writer: RunWriter, signals: SignalStore, commands: CommandQueue
+) -> bool:
     """Return whether the operator stopped the run."""
     if (source := job.source) is None:
         assert isinstance(fleet, RemoteFleet)
@@ -95,7 +100,7 @@ def _aggregate(job: Job, fleet: Fleet, writer: RunWriter, commands: CommandQueue
         raise InputError(
             "the nodes' data have another length than when the run began; restore them"
         )
-    controller = Controller(job.settings, fleet, job.catalog)
+    controller = Controller(job.settings, TappedFleet(fleet, signals), job.catalog)
     writer.update(
         data=source.shape,
         function=job.function,

@@ -28,6 +28,7 @@ from oac_sdr.experiment.session_log import SessionLog
 from oac_sdr.experiment.steering import Steering
 from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.fleets.launch import launch
+from oac_sdr.fleets.tapped import TappedFleet
 from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.keys import Address
 from oac_sdr.results.assembly import Assembly
@@ -206,6 +207,8 @@ class Session:
                 log.writer.note(event)
 
         fleet = stack.enter_context(launch(job.settings, job.catalog, address, hooks))
+        if log:
+            fleet = TappedFleet(fleet, log.signals)
         self._controller = Controller(job.settings, fleet, job.catalog)
         self._controller.on_event = note
         if log:

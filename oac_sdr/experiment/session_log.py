@@ -11,6 +11,7 @@ from oac_sdr.report import illustrate
 from oac_sdr.results.recording import Recorder
 from oac_sdr.results.run import Run
 from oac_sdr.results.writer import RunWriter
+from oac_sdr.signals.store import SignalStore
 
 
 class SessionLog:
@@ -22,11 +23,13 @@ class SessionLog:
         self.writer = RunWriter.create(out, job.settings, job.catalog.code | _code_of(given))
         self.writer.folder = self.writer.folder.absolute()  # a script may change its directory
         self.recorder = Recorder(self.writer.folder, job.settings.testbed)
+        self.signals = SignalStore(self.writer)
         self.cause = ""
 
     def close(self) -> None:
         """A session that sent no round leaves no folder."""
         writer = self.writer
+        self.signals.close()
         try:
             self.recorder.close()
         except RunError as error:

@@ -8,6 +8,7 @@ from typing import Any
 
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.node.access_point import AccessPoint
+from oac_sdr.node.cameras import Watched
 from oac_sdr.node.device import Device
 from oac_sdr.node.frames.base import Bare, Outcome, Slot
 from oac_sdr.node.program import Burst, FrameError, Listen, Steps
@@ -22,8 +23,8 @@ _FRAMES_AHEAD = 2
 
 def program_for(setup: Setup, catalog: Catalog) -> Program:
     if setup.node == ACCESS_POINT:
-        return AccessPointProgram(AccessPoint(setup, catalog.combiner))
-    return DeviceProgram(Device(setup, catalog.precoder))
+        return Watched(AccessPointProgram(ap := AccessPoint(setup, catalog.combiner)), ap)
+    return Watched(DeviceProgram(device := Device(setup, catalog.precoder)), device)
 
 
 class DeviceProgram:

@@ -14,6 +14,7 @@ from oac_sdr.node.frames.leakage import Leak
 from oac_sdr.node.frames.ranging import Range
 from oac_sdr.node.setup import Terms
 from oac_sdr.results.recording import Piece
+from oac_sdr.signals.snapshot import Snapshot
 from oac_sdr.theory.gains import BINS
 from oac_sdr.wire import Message, pack_samples
 
@@ -24,6 +25,7 @@ class Plan(Terms):
     number: NonNegativeInt
     slots: tuple[AnySlot, ...]
     end_frame: NonNegativeInt
+    wants_snapshot: bool = False
 
     def piece(
         self, way: Literal["rx", "tx"], tick: int, frame: int, samples: ComplexArray
@@ -57,6 +59,7 @@ class Report(Message):
         ramp: Whether the bursts that a node heard began before their amplifier had risen.
         predicts: Whether a device predicts its channel, and so needs the pilot of every frame.
         wants_calibration: Whether a device has seen ripple, and needs more frames to learn it.
+        snapshot: For display, if the plan asked. It is taken out before the controller reads on.
         turnaround_ticks: How long after a window's end the host had dealt with it, 3 times in 4.
     """
 
@@ -76,6 +79,7 @@ class Report(Message):
     ramp: bool = False
     predicts: bool = False
     wants_calibration: bool = False
+    snapshot: Snapshot = {}  # noqa: RUF012 (pydantic copies it)
 
     @property
     def needs_bring_up(self) -> bool:
