@@ -1,6 +1,6 @@
 """Holding a round's estimate against the true sum and against theory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from oac_sdr.data.source import Block, Shape
 from oac_sdr.faults import Fault
 from oac_sdr.node.frames.aggregation import Aggregation, Heard, Sent
 from oac_sdr.node.schedule import Report
+from oac_sdr.phy.decoder import Decoded
 from oac_sdr.results.record import Gap, Round, Scored, is_suspect
 from oac_sdr.theory.value_errors import ErrorModel, expected_mse
 from oac_sdr.wire import unpack_samples
@@ -82,7 +83,7 @@ def score(
     scored = Round(
         **record,
         **_from_devices(list(sent.values())),
-        **from_probes(heard.probe_mse, heard.phases, probe_theory),
+        **verdict(heard, probe_theory, mse_theory, gain),
         mse_theory=mse_theory,
         gain=gain,
         beta=float(calibrations.betas[devices].mean()),
@@ -112,13 +113,19 @@ def compare(
     }
 
 
-def from_probes(probe_mse: float, phases: Sequence[float], theory: float | None) -> dict[str, Any]:
+def verdict(
+    heard: Heard | Decoded, probe_theory: float | None, mse_theory: float | None, gain: float
+) -> dict[str, Any]:
     """The figures of a round that need no true sum, and so the verdict on it."""
+    foreign_mse = round_figure(heard.foreign_mse / gain**2)
+    shown = probe_theory is not None and is_suspect(heard.probe_mse, probe_theory)
+    hit = mse_theory is not None and is_suspect(mse_theory + foreign_mse, mse_theory)
     return {
-        "probe_mse": probe_mse,
-        "probe_theory": theory,
-        "suspect": theory is not None and is_suspect(probe_mse, theory),
-        "phase": tuple(map(round_figure, phases)),
+        "probe_mse": heard.probe_mse,
+        "probe_theory": probe_theory,
+        "foreign_mse": foreign_mse,
+        "suspect": shown or hit,
+        "phase": tuple(map(round_figure, heard.phases)),
     }
 
 
@@ -148,7 +155,9 @@ def _value_errors(
     assert block.values is not None
     values, mean_gain = block.values[devices], complex(heard.gains.mean())
     # The probes are not divided by the gain, and the data are.
-    scatter = max(heard.probe_mse - len(devices) * abs(mean_gain - 1) ** 2, 0) / gain**2
+    own_mse = heard.probe_mse - min(heard.foreign_probe_mse, heard.foreign_mse)
+    scatter = max(own_mse - len(devices) * abs(mean_gain - 1) ** 2, 0) / gain**2
     expected, shown = model.variances(values), model.shown(values, scatter, mean_gain / gain - 1)
+    shown = shown + (1 + 1j) * heard.foreign_mse / (2 * gain**2)  # on small values as on large
     theory = float((expected.real + expected.imag)[: block.count].mean())
     return theory, shown.astype(np.complex64)

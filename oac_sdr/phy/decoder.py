@@ -6,6 +6,7 @@ import numpy as np
 
 from oac_sdr.arrays import ComplexArray, mean_power
 from oac_sdr.config.layout import Layout
+from oac_sdr.phy.diagnosis.foreign import Stray, StrayMeter
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
 from oac_sdr.phy.sequences import known_symbols
@@ -27,6 +28,7 @@ class Decoded:
         floor_mse: The same, had every device been in phase.
         gains: What each device's probes came through as, over the band. Ideally, 1.
         scatter: The error beside which each of those was measured.
+        on_probes, on_data: What the empty subcarriers held during each.
     """
 
     estimate: ComplexArray
@@ -34,6 +36,12 @@ class Decoded:
     floor_mse: float
     gains: ComplexArray
     scatter: float
+    on_probes: Stray
+    on_data: Stray
+
+    @property
+    def foreign_mse(self) -> float:
+        return self.on_data.foreign
 
     @property
     def phases(self) -> tuple[float, ...]:
@@ -83,7 +91,16 @@ class Decoder:
         if self._few:
             left = error - (gains - 1) @ self._probes
             scatter = mean_power(left) * len(left) / (len(left) - len(devices))
-        return Decoded(estimate, mean_power(error), mean_power(in_phase), gains, scatter)
+        meter = StrayMeter(self._ofdm, samples, weights)
+        return Decoded(
+            estimate,
+            mean_power(error),
+            mean_power(in_phase),
+            gains,
+            scatter,
+            meter.over(np.s_[:probes], mean_power(combined[:probes])),
+            meter.over(np.s_[training.stop :], mean_power(estimate)),
+        )
 
     def _prepare(self, devices: tuple[int, ...]) -> None:
         known = np.array([known_symbols(self._layout, device) for device in devices])

@@ -28,6 +28,13 @@ class Ofdm:
         window[skip : skip + frame.fft_size] = frame.subcarriers / frame.fft_size
         self._tones = tones.astype(np.complex64)
         self._matched = np.ascontiguousarray((tones.conj() * window).T, np.complex64)
+        edges = np.arange(half + 1, frame.fft_size - half) / frame.fft_size
+        empty = np.exp(-2j * np.pi * times[:, None] * edges) / frame.subcarriers**0.5
+        self._empty = (empty * window[:, None]).astype(np.complex64)
+        # The middle of the prefix is the furthest from the neighbouring symbols' paths.
+        reach = max(frame.cyclic_prefix // 8, 1)
+        self._prefix = slice(skip - reach, skip + reach)
+        self._fft_size = frame.fft_size
 
     def delay(self, ticks: ArrayLike) -> ComplexArray:
         """The frequency response of a delay, shape (..., subcarrier)."""
@@ -42,3 +49,14 @@ class Ofdm:
     def demodulate(self, samples: ComplexArray) -> ComplexArray:
         grid: ComplexArray = samples.reshape(-1, self.symbol_ticks) @ self._matched
         return grid.reshape(*samples.shape[:-1], -1, self.subcarriers)
+
+    def edges(self, samples: ComplexArray) -> ComplexArray:
+        """The grid of the empty subcarriers at the band's edges."""
+        grid: ComplexArray = samples.reshape(-1, self.symbol_ticks) @ self._empty
+        return grid.reshape(*samples.shape[:-1], -1, grid.shape[1])
+
+    def unrepeated(self, samples: ComplexArray) -> ComplexArray:
+        """Some of each prefix less what it repeats. White noise has its power on a subcarrier."""
+        symbols = samples.reshape(*samples.shape[:-1], -1, self.symbol_ticks)
+        left = symbols[..., self._prefix] - symbols[..., self._fft_size :][..., self._prefix]
+        return np.asarray(left * np.float32((self.subcarriers / self._fft_size / 2) ** 0.5))

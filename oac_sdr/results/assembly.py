@@ -15,8 +15,9 @@ COUNT = "<i2"
 class Assembly:
     """Values that no good round carried, or no device has, are NaN. `truth` takes the true sums.
 
-    Of a block that was sent more than once, the round with the most devices and then the best
-    probes counts. `chosen` are those rounds. `axes` is the shape of one device's array.
+    Of a block that was sent more than once, the round with the most devices and then the least
+    error, as its probes and the foreign power show it, counts.
+    `chosen` are those rounds. `axes` is the shape of one device's array.
     """
 
     def __init__(
@@ -60,4 +61,5 @@ class Assembly:
 
 
 def _merit(record: Round) -> tuple[int, float]:
-    return len(record.devices), -(record.probe_mse or 0)
+    hit_mse = record.foreign_mse and record.foreign_mse + (record.probe_theory or 0)
+    return len(record.devices), -max(record.probe_mse or 0, hit_mse)

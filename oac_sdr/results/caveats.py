@@ -92,7 +92,7 @@ def _on_rounds(summary: Summary) -> Iterator[str]:
     if summary.rounds_suspect > _MOST_SUSPECT * summary.rounds_ok:
         yield (
             f"{summary.rounds_suspect} of {summary.rounds_ok} rounds are suspect: their known "
-            f"symbols show over {SUSPECT_RATIO:g} times the predicted error."
+            f"symbols or empty subcarriers show over {SUSPECT_RATIO:g} times the predicted error."
         )
     if summary.faults:
         fault = Fault(next(iter(summary.faults)))

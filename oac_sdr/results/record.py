@@ -31,12 +31,13 @@ COPIES = "inputs"
 #: The last line of both YAML files. One that was cut short would still parse, as other settings.
 LAST_LINE = "# end of the settings\n"
 
-#: A round is suspect if its probes show this many times their predicted error.
+#: A round is suspect if its probes, or the foreign power on its data, show this many times the
+#: predicted error.
 SUSPECT_RATIO = 5.0
 
 
-def is_suspect(probe_mse: float, probe_theory: float) -> bool:
-    return probe_mse > SUSPECT_RATIO * probe_theory
+def is_suspect(shown_mse: float, theory: float) -> bool:
+    return shown_mse > SUSPECT_RATIO * theory
 
 
 class Manifest(Message):
@@ -117,6 +118,7 @@ class Round(Message):
     energy: float | None = None
     frames: int | None = None
     gaps: tuple[Gap, ...] = ()
+    foreign_mse: float = 0
 
     def restore(self, shape: Shape, symbols: ComplexArray) -> Array:
         """This round's sums in the data's own units."""
@@ -181,7 +183,8 @@ class Scored:
             excess = 1.0  # a round of format 1 keeps the error that it was stored with
             if each.frames and each.probe_theory:
                 excess = (each.probe_mse or 0) / each.probe_theory
-            variances = np.full(shape.width, (1 + 1j) * theory * max(excess, 1) / 2)
+            mse = max(theory * excess, theory + each.foreign_mse)
+            variances = np.full(shape.width, (1 + 1j) * mse / 2)
         parts = variances.astype(complex).view(float).clip(0)
         if shape.is_complex:
             parts = parts[::2] + parts[1::2]

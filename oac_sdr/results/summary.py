@@ -26,7 +26,7 @@ _FLOATS = (
     "error_energy",
     "sum_energy",
 )
-_LEDGER = ("probe_theory", "air_energy", "energy", "frames")
+_LEDGER = ("probe_theory", "air_energy", "energy", "frames", "foreign_mse")
 _COLUMNS = np.dtype(
     [(name, np.int64) for name in _INTEGERS]
     + [("fault", object), ("devices", np.int64)]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from oac_sdr.control.scoring import compare, from_probes
+from oac_sdr.control.scoring import compare, verdict
 from oac_sdr.errors import InputError, OacError
 from oac_sdr.phy.decoder import Decoder
 from oac_sdr.report import illustrate
@@ -64,7 +64,7 @@ def replay(run: Run, named: str | None, out: Path | None) -> Run:
                     )
                     estimate = heard.estimate / np.float32(each.gain)
                     figures = compare(each, part.manifest.data, estimate, scored.truth)
-                    figures |= from_probes(heard.probe_mse, heard.phases, each.probe_theory)
+                    figures |= verdict(heard, each.probe_theory, each.mse_theory, each.gain)
                     scored = Scored(
                         each.model_copy(update=figures), estimate, scored.truth, scored.variances
                     )

@@ -58,6 +58,7 @@ class Heard(Outcome):
         probe_mse, floor_mse: The MSE on the known symbols, with and without the phase errors.
         phases, amplitudes: How each device's known symbols came through. That is what inversion
             left over, averaged over the band, and not a channel.
+        foreign_mse, foreign_probe_mse: What another transmitter added to the data and the probes.
     """
 
     kind: Literal["heard"] = "heard"
@@ -66,6 +67,8 @@ class Heard(Outcome):
     floor_mse: NonNegativeFloat = 0
     phases: tuple[float, ...] = ()
     amplitudes: tuple[float, ...] = ()
+    foreign_mse: NonNegativeFloat = 0
+    foreign_probe_mse: NonNegativeFloat = 0
 
     @property
     def gains(self) -> ComplexArray:
@@ -134,6 +137,8 @@ class Aggregation(Slot):
             floor_mse=decoded.floor_mse,
             phases=decoded.phases,
             amplitudes=tuple(np.abs(decoded.gains).tolist()),
+            foreign_mse=decoded.foreign_mse,
+            foreign_probe_mse=decoded.on_probes.foreign,
         )
 
     def pilot(self, ap: AccessPoint, terms: Terms) -> Burst:
