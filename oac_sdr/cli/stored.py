@@ -1,10 +1,13 @@
 """Commands on stored runs. They need no radio."""
 
+import contextlib
+import os
 from pathlib import Path
 
 import click
 
 from oac_sdr.cli.common import Output, command
+from oac_sdr.errors import InputError
 
 _path = click.Path(path_type=Path)
 
@@ -12,8 +15,17 @@ _path = click.Path(path_type=Path)
 @command
 @click.argument("folders", metavar="RUN...", nargs=-1, required=True, type=_path)
 @click.option("--out", type=_path, metavar="FILE", help="[default: report.html in the first RUN]")
-def report(folders: tuple[Path, ...], out: Path | None) -> Output:
+@click.option("--live", is_flag=True, help="Serve the page on this machine, and follow the run.")
+@click.option("--port", type=click.IntRange(1, 65535), metavar="N", help="[default: a free one]")
+def report(folders: tuple[Path, ...], out: Path | None, live: bool, port: int | None) -> Output:
     """Write one HTML page about a run, or comparing several."""
+    if live and out:
+        raise InputError("--live serves the page, and writes no file; leave out --out")
+    if port and not live:
+        raise InputError("--port is where the live page is served; add --live")
+    if live:
+        return _serve(folders, port or 0)
+
     from oac_sdr.cli.display import describe_run
     from oac_sdr.report.page import write_report
     from oac_sdr.results.run import load_run
@@ -26,6 +38,20 @@ def report(folders: tuple[Path, ...], out: Path | None) -> Output:
     figures = {"report": str(target.resolve()), "runs": [each.figures for each in described]}
     text = "\n\n".join([*(each.text for each in described), f"The report is {target}"])
     return Output({**described[0].figures, **figures}, text)
+
+
+def _serve(folders: tuple[Path, ...], port: int) -> Output:
+    from oac_sdr.report.live import LiveServer
+
+    with LiveServer(folders, port) as server, contextlib.suppress(KeyboardInterrupt):
+        if hasattr(os, "nice"):  # the run's nodes may be on this host, and have deadlines
+            os.nice(10)
+        click.echo(f"The live report is at {server.url} until you press Ctrl-C.", err=True)
+        for folder in folders:
+            if not folder.exists():
+                click.echo(f"Waiting for a run to begin in {folder}.", err=True)
+        server.serve_forever()
+    return Output({"url": server.url}, "")
 
 
 @command

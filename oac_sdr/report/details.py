@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from oac_sdr.arrays import Array
 from oac_sdr.report.plots import literal, log_y, new_axes
 from oac_sdr.results.interval import interval
 from oac_sdr.results.run import Run
@@ -21,13 +20,15 @@ def per_device(run: Run) -> dict[str, Axes]:
     devices, step = run.settings.testbed.devices, -(-len(run.table) // _MOST_POINTS)
     rounds = run.table["round"][::step]
     values = np.full((3, len(rounds), len(devices)), np.nan)
-    for row, each in enumerate(itertools.islice(run.rounds(), 0, None, step)):
+    for row, each in enumerate(itertools.islice(run.rounds(), 0, len(run.table), step)):
         if not each.fault:
             values[:, row, each.devices] = each.phase, each.power, each.truncated
 
     phase = new_axes("round", "phase error, degrees", _SIZE)
     named = len(devices) <= _MOST_NAMED
-    lines = phase.plot(rounds, np.degrees(values[0]), linewidth=0.9, alpha=1 if named else 0.3)
+    marks, alpha = "-" if len(rounds) > 20 else ".-", 1 if named else 0.3
+    lines = phase.plot(rounds, np.degrees(values[0]), marks, linewidth=0.9, alpha=alpha)
+    phase.locator_params("x", integer=True, min_n_ticks=1)
     names = [literal(device.name) for device in devices]
     if named:
         phase.legend(lines, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
@@ -40,6 +41,7 @@ def per_device(run: Run) -> dict[str, Axes]:
     ):
         axes = pictures[title] = new_axes("device", label, _SIZE)
         axes.bar(range(len(devices)), means, 0.6)
+        axes.locator_params("x", integer=True)
         if named:
             axes.set_xticks(range(len(devices)), names)
     limits = run.manifest.link["power"]
@@ -72,17 +74,20 @@ def estimate_against_truth(run: Run) -> Axes:
     longest = max(part.manifest.data.length for part in run.parts)
     stride = -(-run.summary.rounds_ok * min(per_round, longest) // _MOST_POINTS)
 
-    def sample(truth: bool) -> Array:
-        pieces = enumerate(
-            each.restored(part.manifest.data, truth)
-            for part in run.parts
-            for each in part.scored()
-            if not each.record.fault
-        )
-        return np.concatenate([part[at * 97 % stride :: stride].real.copy() for at, part in pieces])
-
-    axes, truth = new_axes("true sum (real part)", "estimate", _SIZE), sample(True)
-    axes.plot(truth, sample(False), ".", markersize=2.5, alpha=0.6)
+    good = (
+        (part.manifest.data, each)
+        for part in run.parts
+        for each in part.scored()
+        if not each.record.fault
+    )
+    pairs = [
+        np.real([each.restored(shape, True), each.restored(shape)])[
+            :, at * 97 % stride :: stride
+        ].copy()
+        for at, (shape, each) in enumerate(good)
+    ]
+    axes, (truth, estimate) = new_axes("true sum (real part)", "estimate", _SIZE), np.hstack(pairs)
+    axes.plot(truth, estimate, ".", markersize=2.5, alpha=0.6)
     axes.plot(*[(truth.min(), truth.max())] * 2, color="k", linewidth=0.7)
     return axes
 

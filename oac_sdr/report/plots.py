@@ -43,8 +43,14 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def legend_above(axes: Axes, columns: int = 4) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False)
+def legend_above(axes: Axes, columns: int = 4, marker_scale: float = 1) -> None:
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        markerscale=marker_scale,
+    )
 
 
 def save(axes: Axes, target: Path | IO[bytes], kind: str | None = None, dpi: int = 150) -> None:
@@ -61,7 +67,11 @@ def mse_by_round(run: Run) -> Axes:
     known = np.isfinite(table["mse"]).any()  # not where the data stay on the devices' hosts
     mse, label = (table["mse"], "measured") if known else (table["probe_mse"], "on probe symbols")
     axes.plot(table["round"], mse, ".", markersize=size, label=label)
-    axes.plot(table["round"], table["mse_theory"], linewidth=1.4, label="theory")
+    line = "-" if len(table) > 1 else "_"
+    axes.plot(table["round"], table["mse_theory"], line, lw=1.4, ms=16, label="theory")
+    axes.locator_params("x", integer=True, min_n_ticks=1)
+    if len(table) == 1:
+        axes.set_xlim(-1, 1)
     if (suspect := table["suspect"]).any():
         axes.plot(
             table["round"][suspect],
