@@ -25,6 +25,9 @@ from oac_sdr.phy.decoder import combine_evenly
 from oac_sdr.phy.sequences import known_symbols
 from oac_sdr.signals.snapshot import MOST_DEVICES, NEXT_ROUND, Series, narrowed, snapshot_of
 
+#: A frame this many times as loud as most was hit by another transmitter, and is no noise floor.
+_HIT = 1.5
+
 
 class Watched:
     """A program whose reports have a snapshot, if their plans ask for one."""
@@ -169,9 +172,12 @@ class _AccessPointCamera(_Camera):
     def finish(self, report: Report) -> Mapping[Series, Any]:
         if self._spectra:
             spectra = narrowed(np.fft.fftshift(self._spectra, axes=1))
-            self._count("spectrum" if self.rounds else "noise", spectra, np.mean)
             if self.rounds:
+                self._count("spectrum", spectra, np.mean)
                 self._count("spectrum_peak", spectra, np.max)
+            else:
+                levels = np.median(spectra, axis=1)
+                self._count("noise", spectra[levels <= _HIT * np.median(levels)], np.mean)
         if self._errors:
             errors = power_of(np.array(self._errors))
             self._count("probe_subcarriers", narrowed(errors.mean(axis=1)), np.mean)

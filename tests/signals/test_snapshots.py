@@ -106,6 +106,16 @@ def test_the_snapshots_agree_with_the_samples_and_the_scores(monkeypatch):
     assert set(made[np.isfinite(made[:, 1]), 0]) == {0, 10, 20, 30}
 
 
+def test_another_transmitter_shows_above_the_noise_floor_and_not_in_it():
+    quiet, busy = (
+        run_of(f"run{share}", rounds=30, air__interference={"share": share})[1]
+        for share in (0, 0.2)
+    )
+    floor = quiet[ACCESS_POINT, "noise"][0, 1:].mean()
+    assert busy[ACCESS_POINT, "noise"][0, 1:].mean() == pytest.approx(floor, rel=0.05)
+    assert busy[ACCESS_POINT, "spectrum_peak"][0, 1:].min() > 30 * floor
+
+
 def test_the_frequency_offsets_are_those_of_the_simulated_crystals(monkeypatch):
     sent = spy_on(monkeypatch, DirectFleet, "send")
     run, signals = run_of(testbed="free-running", rounds=10)
