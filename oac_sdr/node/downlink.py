@@ -118,6 +118,8 @@ class Downlink:
                 self.predictor.add(carrier, self.smooth(heard.response, self.nominal))
         self.locked &= self.survey is not None
         self._running = RunningSurvey(self._setup.survey_frames)
+        for _, heard in clean if self.survey else ():
+            self._running.add(self.smooth(heard.response, self.nominal))
 
     def follow(self, response: ComplexArray) -> None:
         """Keep the survey running on a round's smoothed estimate."""

@@ -13,7 +13,7 @@ from oac_sdr.theory.gains import histogram, mean_log
 _LEAST_RENEWAL = 0.02
 #: In nepers of power: 1 dB.
 _LEAST_CHANGE = 0.23
-_CHANCE_SIGMAS = 4.5
+_CHANCE_SIGMAS, _BATCHES = 4, 8
 
 
 @dataclass(frozen=True)
@@ -55,25 +55,33 @@ def survey_of(heard: Sequence[Estimate], freq: FloatArray, widest_ticks: float) 
 
 
 class RunningSurvey:
-    """The gains of the latest pilots, which replace a survey's once they clearly differ from it."""
+    """More pilots refine a survey, and a change that chance cannot explain starts it anew."""
 
     def __init__(self, pilots: int) -> None:
-        self._gains: deque[FloatArray] = deque(maxlen=pilots)
+        self._latest: deque[FloatArray] = deque(maxlen=pilots)
+        #: The sum of the mean gains since the last change, and their number.
+        self._pooled = np.zeros(2)
 
     def add(self, response: ComplexArray) -> None:
-        self._gains.append(power_of(response))
+        self._latest.append(gains := power_of(response))
+        self._pooled += gains.mean(), 1
 
     def revise(self, survey: Survey) -> Survey | None:
         """A new survey, if the mean gain has moved, or the fades have grown or gone."""
-        if 2 * len(self._gains) < (self._gains.maxlen or 0):
+        if len(self._latest) < max(self._latest.maxlen or 0, _BATCHES):
             return None
-        gains = np.array(self._gains)
-        means = gains.mean(axis=1)
-        # Steps from pilot to pilot show what chance alone does to a mean, and not the slow drift.
-        chance = np.sqrt(np.mean(np.diff(means) ** 2) / len(means)) / (means.mean() or 1)
-        counts = histogram(gains / (means.mean() or 1))
-        moved = np.log(means.mean() / survey.gain + 1e-30)
-        reshaped = mean_log(counts) - mean_log(survey.counts)
-        if max(abs(moved), abs(reshaped)) < max(_LEAST_CHANGE, _CHANCE_SIGMAS * chance):
-            return None
-        return replace(survey, gain=max(float(means.mean()), 1e-30), counts=counts)
+        gains = np.array(self._latest) + 1e-30
+        mean, counts = float(gains.mean()), histogram(gains / gains.mean())
+        # Steps from batch to batch show what chance alone does to a mean, and not the slow drift.
+        batches = np.log([batch.mean() for batch in np.array_split(gains, _BATCHES)])
+        chance = _CHANCE_SIGMAS * np.sqrt(np.mean(np.diff(batches) ** 2) / _BATCHES)
+        reshaped = abs(mean_log(counts) - mean_log(survey.counts))
+        if max(abs(np.log(mean / survey.gain)), reshaped) > max(_LEAST_CHANGE, chance):
+            self._pooled = np.array([mean, 1]) * len(gains)
+            return replace(survey, gain=mean, counts=counts)
+        pooled = float(self._pooled[0] / self._pooled[1]) + 1e-30
+        return (
+            replace(survey, gain=pooled)
+            if abs(np.log(pooled / survey.gain)) > _LEAST_CHANGE
+            else None
+        )
