@@ -30,6 +30,8 @@ _MEMORY_PILOTS = 30
 _CALIBRATED, _LEAST_ECHO = 1e-3, 2e-4
 #: A filter needs some noise to follow. This is a β.
 _LEAST_BETA = 1e-5
+#: A channel's turn outlasts its own change by about this factor, and this share of it is lasting.
+_OUTLASTS, _LASTING = 3, 0.95
 _TURN = PHASE - AT_PILOT
 
 
@@ -147,8 +149,9 @@ class ClockTracker:
         usual, evident = self._changes[spans_frame].note(change), change - 3 * noise / size**0.5
         turn, spread = _TURN, noise / (2 * size) + max(usual, evident)
         if self._layout.echoes and spans_frame:  # most of the usual change is a turn that lasts
-            self._motion = (2 * usual / self._gain.note(now.gain)) ** 0.5 / (used.tick - was.tick)
-            turn, spread = turn + (usual / abs(match)) ** 0.5 * MOTION, spread - 0.8 * usual
+            moved = (2 * usual / self._gain.note(now.gain)) ** 0.5
+            self._motion = moved / (_OUTLASTS * (used.tick - was.tick))
+            turn, spread = turn + (usual / abs(match)) ** 0.5 * MOTION, spread - _LASTING * usual
         if spread < _AMBIGUOUS * abs(match):
             value = used.phase - was.phase - float(np.angle(match))
             self._bank.measure(turn, value, spread / abs(match), 2 * np.pi)
