@@ -28,12 +28,14 @@ log = logging.getLogger(__name__)
 _LOCK_FRAMES = 16
 _RANGE_FRAMES = 3
 _FIRST_PAD_TICKS = 64
+#: A channel that moves through a fade can mimic a smaller loss.
+_SURE_RAMP = 0.2
 _ARRAY_FRAMES = 4
 _ATTEMPTS = 4
 #: A step goes on for this long, since a device may be in a fade that lasts.
 _FADE_S = 3.0
 _SHORTEST_GAP_S = 1.5e-3
-_CALIBRATION_ATTEMPTS = 12
+_CALIBRATION_ATTEMPTS = 24
 
 Reports = dict[int, Report]
 #: The frames of a step, given the first.
@@ -59,7 +61,7 @@ class BringUp:
         self.gain_counts: list[tuple[int, ...]] = [()] * self._settings.devices
         self.turnarounds: dict[int, int] = {}
         self._later_ticks = self._delay_ticks = 0
-        self._ramp = False
+        self._ramp = 0.0
 
     def run(self, devices: Sequence[int], with_array: bool) -> None:
         delay = self._furthest_ticks // 2
@@ -67,7 +69,7 @@ class BringUp:
         uplink = _MORE_GAIN.format(sender="the device", receiver="the access point", delay=delay)
         self.drifts[list(devices)] = 1
         while True:
-            self._ramp = False
+            self._ramp = 0.0
             self._repeat(self._lock, devices, "cannot find the downlink", downlink)
             self._repeat(self._range, devices, "cannot be heard by the access point", uplink)
             if not (self._ramp and self._lengthen_pad()):
@@ -173,9 +175,8 @@ class BringUp:
         if layout.frame.pad is not None:
             return False
         if dispatcher.pad_ticks == layout.longest_pad_ticks:
-            log.warning(
-                "an amplifier takes longer to rise than the guard allows; lengthen frame.guard"
-            )
+            if self._ramp > _SURE_RAMP:
+                log.warning("an amplifier rises for longer than the guard; lengthen frame.guard")
             return False
         dispatcher.pad_ticks = min(
             2 * dispatcher.pad_ticks + _FIRST_PAD_TICKS, layout.longest_pad_ticks
@@ -276,6 +277,6 @@ class BringUp:
     def _run(self, entries: Sequence[Entry]) -> Reports:
         reports = self._dispatcher.execute(entries)
         for report in reports.values():
-            self._ramp |= report.ramp
+            self._ramp = max(self._ramp, report.ramp)
             self._faults.update(outcome.fault for outcome in report.outcomes if outcome.fault)
         return reports

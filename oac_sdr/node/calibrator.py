@@ -20,6 +20,8 @@ _CREEP_TICKS = 1.5
 _LEAST_VARIANCE = 1e-3
 #: Where there is ripple, bring-up gathers this many frames of it.
 _RIPPLE_FRAMES = 6
+#: Measurements of this much weight in all would have shown any ripple that matters.
+_ENOUGH_WEIGHT = 3e4
 
 
 class Calibrator:
@@ -40,6 +42,10 @@ class Calibrator:
 
     @property
     def wants_more(self) -> bool:
+        """With the echo there may be no later calibrations, so bring-up must gather enough."""
+        vague = self._setup.layout.echoes and self._ripples.weight < _ENOUGH_WEIGHT
+        if vague and self._frames < 2 * _RIPPLE_FRAMES:
+            return True
         return self._ripple is not None and self._frames < _RIPPLE_FRAMES
 
     @property
@@ -81,7 +87,7 @@ class Calibrator:
         if self._ripple is not None:
             # Motion looks like ripple in any one frame, but only ripple looks the same in the next.
             aligned = fit_beside(self._ripple)
-            self._confirmed |= aligned.misfit < 0.7 * fit.misfit
+            self._confirmed |= fit.misfit - aligned.misfit > float(np.var(self._ripple)) / 2
             fit = aligned if self._confirmed else fit
         variance = self._learn(aligned, reply, downlink, comb, mean_gain)
         # A few times the error on a channel of mean strength, but never below -30 dB.

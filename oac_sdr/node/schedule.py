@@ -56,7 +56,7 @@ class Report(Message):
         gain_counts: The histogram of a device's gains, when its survey is new or revised.
         beta: After a survey on independent clocks, the β that a device's tracking leaves.
         array_calibrated: Whether the access point could calibrate all its antennas.
-        ramp: Whether the bursts that a node heard began before their amplifier had risen.
+        ramp: The share of power that the first symbols lacked, while their amplifier rose.
         predicts: Whether a device predicts its channel, and so needs the pilot of every frame.
         wants_calibration: Whether a device has seen ripple, and needs more frames to learn it.
         snapshot: For display, if the plan asked. It is taken out before the controller reads on.
@@ -76,7 +76,7 @@ class Report(Message):
     turnaround_ticks: int = 0
     rangings: tuple[Range, ...] = ()
     leaks: tuple[Leak, ...] = ()
-    ramp: bool = False
+    ramp: NonNegativeFloat = 0
     predicts: bool = False
     wants_calibration: bool = False
     snapshot: Snapshot = {}  # noqa: RUF012 (pydantic copies it)

@@ -28,5 +28,5 @@ class Lock(Slot):
     def conclude_on_device(cls, device: Device) -> dict[str, Any]:
         device.downlink.finish_lock()
         device.calibrator.reset()
-        ramp, device.downlink.ramp = device.downlink.ramp.rising, RampMeter()
+        ramp, device.downlink.ramp = device.downlink.ramp.loss, RampMeter()
         return {"delay_ticks": device.timebase.offset_ticks * device.layout.has_pps, "ramp": ramp}

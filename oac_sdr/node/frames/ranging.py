@@ -58,6 +58,6 @@ class Ranging(Slot):
             delays, gains = np.array(heard).T
             delay = float(np.average(delays, weights=gains))
             rangings.append(Range(device=device, delay_ticks=delay, gain=gains.mean()))
-        ramp = any(meter.rising for meter in ap.ramps.values())
+        ramp = max((meter.loss for meter in ap.ramps.values()), default=0)
         ap.ramps.clear()
         return {"rangings": tuple(rangings), "ramp": ramp}

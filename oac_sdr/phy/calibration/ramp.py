@@ -22,7 +22,7 @@ class RampMeter:
             self._variance += 4 * last * noise / symbols.shape[1]
 
     @property
-    def rising(self) -> bool:
-        """Whether the first symbols had clearly less power than the last."""
+    def loss(self) -> float:
+        """The share of power that the first symbols clearly lacked beside the last; or 0."""
         chance = _CHANCE_SIGMAS * float(np.sqrt(self._variance))
-        return self._lost > max(_LEAST_LOSS * self._gain, chance)
+        return self._lost / self._gain if self._lost > max(_LEAST_LOSS * self._gain, chance) else 0

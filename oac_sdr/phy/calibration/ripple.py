@@ -21,6 +21,10 @@ class RippleFit:
         self._freq = freq
         self._weights, self._sums = np.zeros(len(freq)), np.zeros(len(freq), complex)
 
+    @property
+    def weight(self) -> float:
+        return float(self._weights.sum())
+
     def add(self, values: ComplexArray, weights: FloatArray) -> None:
         """Measurements around 1 on every subcarrier. Each weight is one over a variance, or 0."""
         self._weights += weights
