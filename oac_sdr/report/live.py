@@ -24,7 +24,7 @@ _WATCHED = (record.MANIFEST, record.ROUNDS, record.EVENTS, FILE)
 
 
 class LivePage:
-    """Draws the page anew when a folder has changed, but for no more than half of the time."""
+    """Draws the page anew when a folder has changed, with no more than half of a core."""
 
     def __init__(self, folders: Sequence[Path]) -> None:
         for folder in folders:
@@ -38,9 +38,10 @@ class LivePage:
         with self._turn:
             changes = [_stamp(folder / name) for folder in self._folders for name in _WATCHED]
             version = hashlib.sha256(repr(changes).encode()).hexdigest()[:16]
-            if version != self._version and (began := time.monotonic()) >= self._rest_until:
+            if version != self._version and time.monotonic() >= self._rest_until:
+                began = time.thread_time()
                 self._page, self._version = self._draw(f"{_SCRIPT}?{version}"), version
-                self._rest_until = 2 * time.monotonic() - began
+                self._rest_until = time.monotonic() + time.thread_time() - began
             return self._version, self._page
 
     def _draw(self, script: str) -> str:
