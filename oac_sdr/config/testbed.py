@@ -85,6 +85,7 @@ class Link(Section):
     power_account: bool = True
     strict_schedule: bool = False
     prediction: bool = True
+    ripple_fit: bool = True
     continuous: bool | None = None
 
 

@@ -60,6 +60,7 @@ def setup_for(settings: Settings, node: int) -> Setup:
         range=settings.experiment.range,
         devices=settings.devices,
         predicts=testbed.link.prediction,
+        fits_ripple=testbed.link.ripple_fit,
         record=settings.experiment.record,
         calibrates=settings.experiment.calibration != "off",
         emulated_beta=0 if node == ACCESS_POINT else settings.emulated_beta,

@@ -114,7 +114,8 @@ class Calibrator:
         weights[comb] = trusted_of(downlink.response[comb]) / (
             noise + downlink.noise_power / strength + _LEAST_VARIANCE
         )
-        self._ripples.add(left, weights)
+        if self._setup.fits_ripple:
+            self._ripples.add(left, weights)
         self._ripple, self._frames = self._ripples.response(), self._frames + 1
         return float(np.count_nonzero(weights) / weights.sum())
 

@@ -26,6 +26,7 @@ class Setup(Message):
     calibrates: bool
     devices: int = Field(1, ge=1, le=MAX_DEVICES)
     predicts: bool = True
+    fits_ripple: bool = True
     survey_frames: PositiveInt = 64
     #: Whether a device may say how strong its data were.
     discloses: bool = True
