@@ -7,6 +7,7 @@ from oac_sdr.arrays import decibels
 from oac_sdr.cli.common import Output, columns, figure
 from oac_sdr.data.table import Origin
 from oac_sdr.faults import Fault
+from oac_sdr.results.error_budget import describe
 from oac_sdr.results.export import COUNTS
 from oac_sdr.results.run import Run
 
@@ -39,6 +40,7 @@ def describe_run(run: Run) -> Output:
         *[("probe MSE", figure(summary.probe_mse))] * (summary.mse is None),
         ("theory", theory),
         ("NMSE", _nmse(run)),
+        *([("error budget", describe(summary.error_budget))] if summary.error_budget else []),
         *[(f"error of the {function}", f"{figure(summary.function_error)} RMS")]
         * (run.manifest.data.from_user or function != "sum"),
         (

@@ -15,6 +15,7 @@ from oac_sdr.faults import Fault
 from oac_sdr.node.frames.aggregation import Aggregation, Heard, Sent
 from oac_sdr.node.schedule import Report
 from oac_sdr.phy.decoder import Decoded
+from oac_sdr.phy.diagnosis.pilots import Foreseen
 from oac_sdr.results.record import Gap, Round, Scored, is_suspect
 from oac_sdr.theory.value_errors import ErrorModel, expected_mse
 from oac_sdr.wire import unpack_samples
@@ -23,6 +24,11 @@ from oac_sdr.wire import unpack_samples
 _CONSEQUENCES = (Fault.NO_PILOT, Fault.UNCALIBRATED)
 
 _LEAST_GAIN = 1e-6
+#: Over its distortion at the band's edges, the most that compression adds within the band, and
+#: the most that it costs by lowering the level.
+_MOST_IN_BAND, _MOST_SHORTFALL = 2, 3
+#: One round's error of estimation can be this many times its mean.
+_MOST_OVER_MEAN = 4
 
 
 def score(
@@ -84,6 +90,7 @@ def score(
         **record,
         **_from_devices(list(sent.values())),
         **verdict(heard, probe_theory, mse_theory, gain),
+        clues=_clues(heard, [reports[device] for device in devices]),
         mse_theory=mse_theory,
         gain=gain,
         beta=float(calibrations.betas[devices].mean()),
@@ -127,6 +134,34 @@ def verdict(
         "suspect": shown or hit,
         "phase": tuple(map(round_figure, heard.phases)),
     }
+
+
+def _clues(heard: Heard, reports: list[Report]) -> dict[str, float]:
+    """Join what the access point saw of a round with what its devices foresaw."""
+    rows = [each for report in reports for each in report.foreseen if each.frame == heard.frame]
+    if (shown := heard.shown) is None or len(rows) != len(reports):
+        return {}
+    foreseen = np.array(rows)
+    devices, gains = Foreseen(*foreseen.sum(axis=0).tolist()), heard.gains
+    missing = Foreseen(*foreseen.T).gain - np.abs(gains)
+    chance = len(rows) * shown.gain_variance / 2
+    phases = 2 * float(np.sum(np.abs(gains) - gains.real)) - chance
+    # A wrong estimate of the channel errs as much in phase as in amplitude, and that is no drift.
+    estimates = _MOST_OVER_MEAN * (devices.noise + devices.motion + devices.interference) / 2
+    shortfall = min(float(np.sum(missing.clip(0) ** 2)), _MOST_SHORTFALL * shown.distortion)
+    clues = {
+        "total": shown.total - heard.foreign_probe_mse + heard.foreign_mse,
+        "noise": shown.noise + devices.noise,
+        "truncation": devices.truncation,
+        "phase drift": phases - min(float(missing @ missing) - chance, estimates),
+        "interference": heard.foreign_mse + devices.interference,
+        "IQ image": devices.image,
+        "compression": _MOST_IN_BAND * shown.distortion + max(shortfall, 0),
+        "ramp": shown.ramp + devices.ramp,
+        "calibration misfit": shown.steady,
+        "channel motion": 2 * devices.motion,  # it spoils a calibration as it does a round
+    }
+    return {name: float(f"{value:.3g}") for name, value in clues.items() if value}
 
 
 def _energy(slot: Aggregation, reports: Mapping[int, Report]) -> float:

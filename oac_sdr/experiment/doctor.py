@@ -3,10 +3,10 @@
 import importlib
 import shutil
 import subprocess
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
 import zmq
 
 from oac_sdr.arrays import decibels
@@ -17,7 +17,8 @@ from oac_sdr.data.source import GaussianSource
 from oac_sdr.errors import RunError
 from oac_sdr.fleets.launch import launch
 from oac_sdr.radio.require import require_gnuradio
-from oac_sdr.results.caveats import of_call
+from oac_sdr.results.caveats import judged, of_call
+from oac_sdr.results.error_budget import advise, describe
 from oac_sdr.results.summary import Spending
 from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.virtual_usrp import build
@@ -73,7 +74,7 @@ def check_testbed(settings: Settings) -> Iterator[Finding]:
             stage = "links and turnaround"
             controller = Controller(settings, fleet, Catalog())
             link, stage = controller.describe_link(), "sums"
-            sums = _check_sums(controller)
+            sums = _check_sums(controller, settings)
     except RunError as error:
         yield from (Finding("FAIL", stage, line) for line in str(error).splitlines())
         return
@@ -94,23 +95,26 @@ def check_testbed(settings: Settings) -> Iterator[Finding]:
     yield sums
 
 
-def _check_sums(controller: Controller) -> Finding:
+def _check_sums(controller: Controller, settings: Settings) -> Finding:
     """Only a sum shows what the hardware does to one. The interval is of no interest here."""
-    settings = controller.settings
     source = GaussianSource(settings.devices, settings.layout.values_per_round, _ROUNDS, 0)
-    good = [
-        each.record for each in controller.aggregate(Backlog(source, 0)) if not each.record.fault
-    ]
+    records = [each.record for each in controller.aggregate(Backlog(source, 0))]
+    good = [each for each in records if not each.fault]
     if len(good) < _ROUNDS / 2:
-        return Finding(
-            "FAIL", "sums", f"only {len(good)} of {_ROUNDS} rounds succeeded; oac run says why"
-        )
-    if warnings := of_call(good, Spending(settings.devices).add(good), settings, source.shape, ()):
-        return Finding("FAIL", "sums", " ".join(warnings))
-    mse, theory = np.mean(np.array([(each.mse, each.mse_theory) for each in good], float), axis=0)
-    return Finding(
-        "ok", "sums", f"MSE {mse:.3g} in {len(good)} rounds, where theory has {theory:.3g}"
+        fault = Counter(each.fault for each in records if each.fault).most_common(1)[0][0]
+        detail = f"only {len(good)} of {_ROUNDS} rounds succeeded, mostly because {fault.meaning}"
+        return Finding("FAIL", "sums", detail)
+    summary = judged(good, settings, source.shape)
+    detail = (
+        f"MSE {summary.mse:.3g} in {len(good)} rounds, where theory has {summary.mse_theory:.3g}"
     )
+    budget = summary.error_budget
+    warnings = of_call(good, Spending(settings.devices).add(good), settings, source.shape, ())
+    if budget and warnings == [advise(budget, settings)]:  # a low SNR, at which all else is well
+        return Finding("note", "sums", f"{detail}. {warnings[0]}")
+    if warnings:
+        return Finding("FAIL", "sums", " ".join(warnings))
+    return Finding("ok", "sums", f"{detail}: {describe(budget)}" if budget else detail)
 
 
 def _attempt(subject: str, check: Callable[[], str]) -> Finding:

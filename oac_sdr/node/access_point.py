@@ -13,6 +13,7 @@ from oac_sdr.phy import sequences
 from oac_sdr.phy.calibration.array import ArrayFit
 from oac_sdr.phy.calibration.ramp import RampMeter
 from oac_sdr.phy.decoder import Decoded, Decoder, combine_evenly
+from oac_sdr.phy.diagnosis.probes import ProbeLog
 from oac_sdr.phy.estimation import Estimate, estimate_channel
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.tracking.echo import Echo
@@ -29,7 +30,7 @@ class AccessPoint:
     def __init__(self, setup: Setup, combiners: Callable[[str], Combiner]) -> None:
         self.setup, self.layout, self.combiners = setup, setup.layout, combiners
         self.ofdm = Ofdm(setup.frame)
-        self.decoder = Decoder(self.layout)
+        self.decoder, self.probe_log = Decoder(self.layout), ProbeLog()
         self.nominal = amplitude_of(-setup.radio.backoff_db)
         self.weights: ComplexArray = np.full(
             (setup.antennas, 1), setup.antennas**-0.5, np.complex64

@@ -12,6 +12,7 @@ from oac_sdr.node.setup import Setup, Terms
 from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import sequences
 from oac_sdr.phy.account import PowerAccount
+from oac_sdr.phy.diagnosis.pilots import Basis, PilotLog
 from oac_sdr.phy.estimation import Estimate
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
@@ -28,6 +29,9 @@ class Device:
         self.downlink = Downlink(setup, self.ofdm, self.timebase)
         self.calibrator = Calibrator(setup, self.timebase, self.ofdm.freq)
         self.account = PowerAccount()
+        self.pilot_log = PilotLog(self.layout)
+        #: The downlink behind the last `estimate_uplink`, and its relative error if predicted.
+        self._believed: tuple[ComplexArray, float | None]
 
     def pilot(self, frame: int) -> ComplexArray:
         """A frame's pilot, at the nominal level."""
@@ -50,6 +54,7 @@ class Device:
             (response, error), seen = predicted, start
         elif downlink.hit:
             response, error = response * pilot.detected, 1.0
+        self._believed = response, error if predicted else None
         if not (pilot.detected or self.calibrator.ready):  # silent in a fade, and the round counts
             return np.zeros_like(response)
         uplink = self.calibrator.uplink_from(response)
@@ -57,6 +62,18 @@ class Device:
             depth = mean_power(response) / downlink.survey.gain
             downlink.await_echo(frame, (start + seen) // 2, error / (2 * depth + 1e-9))
         return uplink
+
+    def basis(self, terms: Terms) -> Basis:
+        """What the last `estimate_uplink` went by, for the error budget."""
+        downlink, layout, (response, error) = self.downlink, self.layout, self._believed
+        # From the start of the uplink: the pilot's middle, or the burst's if that was predicted.
+        holds = layout.pilot_ticks // 2 - layout.downlink_ticks - terms.gap_ticks
+        if error is not None and downlink.survey:
+            holds = layout.uplink_symbols * layout.symbol_ticks // 2
+            error *= downlink.survey.gain
+        age = abs(layout.frame.probe_symbols * layout.symbol_ticks - holds)
+        smoother = downlink.smoother(terms.budget.pilot_amplitude)
+        return Basis(*downlink.pilot, downlink.hit, smoother, response, error, age)
 
     def uplink(self, grid: ComplexArray, frame: int, terms: Terms) -> Burst:
         tick = self.layout.uplink_tick(frame, terms.gap_ticks) - terms.advance_ticks

@@ -42,6 +42,8 @@ class Downlink:
         self.predictor, self.ramp = Predictor(self._layout.round_ticks), RampMeter()
         #: Whether another transmitter was heard over the last pilot.
         self.hit = False
+        #: The last pilot, as it was heard and as it was sent.
+        self.pilot: tuple[ComplexArray, ComplexArray]
         self._echo = Echo(self._layout, setup.devices) if self._layout.echoes else None
         self._awaited: tuple[int, float] | None = None
         self._heard: list[tuple[Carrier, Estimate]] = []
@@ -112,7 +114,7 @@ class Downlink:
         self.survey = survey_of([heard for _, heard in clean], self._ofdm.freq, widest)
         self.predictor = Predictor(self._layout.round_ticks)
         if self.survey and self._setup.predicts:
-            noise = self._smoother(self.nominal).kept * self.survey.noise_power / self.survey.gain
+            noise = self.smoother(self.nominal).kept * self.survey.noise_power / self.survey.gain
             self.predictor = Predictor(self._layout.round_ticks, noise)
             for carrier, heard in clean:
                 self.predictor.add(carrier, self.smooth(heard.response, self.nominal))
@@ -141,6 +143,7 @@ class Downlink:
         symbols = len(sent) + layout.echo_symbols * (not at_tail)
         grid = yield from self._timebase.receive(tick, symbols, frame)
         estimate = estimate_channel(grid[: len(sent)], sent)
+        self.pilot = grid[: len(sent)], sent
         self.hit = self._is_hit(estimate, amplitude)
         self._hits = self._hits + 1 if self.hit else 0
         if not estimate.detected:
@@ -174,9 +177,9 @@ class Downlink:
             self._awaited = frame + 1, variance
 
     def smooth(self, response: ComplexArray, amplitude: float) -> ComplexArray:
-        return self._smoother(amplitude)(response)
+        return self.smoother(amplitude)(response)
 
-    def _smoother(self, amplitude: float) -> Smoother:
+    def smoother(self, amplitude: float) -> Smoother:
         if (survey := self.survey) is None:
             raise FrameError(Fault.NOT_LOCKED)
         if amplitude not in self._smoothers:

@@ -13,6 +13,7 @@ from oac_sdr.node.frames.base import Bare, Outcome
 from oac_sdr.node.frames.leakage import Leak
 from oac_sdr.node.frames.ranging import Range
 from oac_sdr.node.setup import Terms
+from oac_sdr.phy.diagnosis.pilots import Foreseen
 from oac_sdr.results.recording import Piece
 from oac_sdr.signals.snapshot import Snapshot
 from oac_sdr.theory.gains import BINS
@@ -60,6 +61,7 @@ class Report(Message):
         predicts: Whether a device predicts its channel, and so needs the pilot of every frame.
         wants_calibration: Whether a device has seen ripple, and needs more frames to learn it.
         snapshot: For display, if the plan asked. It is taken out before the controller reads on.
+        foreseen: What a device expects to have added to the error of each round, by cause.
         turnaround_ticks: How long after a window's end the host had dealt with it, 3 times in 4.
     """
 
@@ -79,6 +81,7 @@ class Report(Message):
     ramp: NonNegativeFloat = 0
     predicts: bool = False
     wants_calibration: bool = False
+    foreseen: tuple[Foreseen, ...] = ()
     snapshot: Snapshot = {}  # noqa: RUF012 (pydantic copies it)
 
     @property

@@ -26,16 +26,25 @@ class Decoded:
         estimate: The estimated sum.
         probe_mse: The error on the probe symbols, whose sum is known.
         floor_mse: The same, had every device been in phase.
+        known, error: That sum and its error, shape (symbol, subcarrier).
+        in_phase: The error without the devices' phases, where they can be told apart.
         gains: What each device's probes came through as, over the band. Ideally, 1.
         scatter: The error beside which each of those was measured.
+        gain_variance: That of the error which this gives them.
+        noise_power: What the combiner lets through.
         on_probes, on_data: What the empty subcarriers held during each.
     """
 
     estimate: ComplexArray
     probe_mse: float
     floor_mse: float
+    known: ComplexArray
+    error: ComplexArray
+    in_phase: ComplexArray
     gains: ComplexArray
     scatter: float
+    gain_variance: float
+    noise_power: float
     on_probes: Stray
     on_data: Stray
 
@@ -96,8 +105,13 @@ class Decoder:
             estimate,
             mean_power(error),
             mean_power(in_phase),
+            self._known_sum[:probes],
+            error.reshape(probes, -1),
+            (in_phase if self._few else error).reshape(probes, -1),
             gains,
             scatter,
+            scatter / (len(error) - len(devices) * self._few),
+            meter.noise_power,
             meter.over(np.s_[:probes], mean_power(combined[:probes])),
             meter.over(np.s_[training.stop :], mean_power(estimate)),
         )

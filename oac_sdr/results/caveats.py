@@ -11,6 +11,7 @@ from oac_sdr.config.settings import Settings
 from oac_sdr.data.source import Shape
 from oac_sdr.errors import OacWarning
 from oac_sdr.faults import Fault
+from oac_sdr.results.error_budget import advise
 from oac_sdr.results.interval import doubt
 from oac_sdr.results.record import SUSPECT_RATIO, Event, Round
 from oac_sdr.results.summary import Spending, Summary, summarize, tabulate
@@ -24,6 +25,9 @@ _MOST_POWER = 1.1
 #: Over fewer rounds, one fade decides a mean.
 _FEWEST_ROUNDS = 10
 _MOSTLY_SILENT = 0.9
+#: The noise μ in a sum of a few devices whose weakest has an SNR of 19 dB.
+_MUCH_NOISE = 0.065
+_MOSTLY_NOISE = 0.7
 
 
 def judged(records: Sequence[Round], settings: Settings, shape: Shape) -> Summary:
@@ -60,7 +64,9 @@ def with_warnings(
         *_on_changes(events),
     ]
     if len(good):
-        found = [*_on_error(summary, good), *found, *_on_devices(spending, settings)]
+        errors = list(_on_error(summary, good))
+        errors += _on_cause(summary, good, settings, bool(errors))
+        found = [*errors, *found, *_on_devices(spending, settings)]
     if summary.mse_ci95 and (reason := doubt(good, settings)):
         found.append(
             f"The 95% interval cannot be trusted, since {reason}; compare runs with several seeds."
@@ -88,8 +94,21 @@ def _on_error(summary: Summary, good: Array) -> Iterator[str]:
         )
 
 
+def _on_cause(summary: Summary, good: Array, settings: Settings, is_off: bool) -> Iterator[str]:
+    """A low SNR agrees with theory, and is still worth a word, unless the power was chosen."""
+    if budget := summary.error_budget:
+        is_weak = settings.power is None and good["noise_power"].mean() > _MUCH_NOISE
+        is_weak = is_weak and budget["noise"] + budget["truncation"] > _MOSTLY_NOISE
+        if is_off or is_weak or _is_often_suspect(summary):
+            yield advise(budget, settings)
+
+
+def _is_often_suspect(summary: Summary) -> bool:
+    return summary.rounds_suspect > _MOST_SUSPECT * summary.rounds_ok
+
+
 def _on_rounds(summary: Summary) -> Iterator[str]:
-    if summary.rounds_suspect > _MOST_SUSPECT * summary.rounds_ok:
+    if _is_often_suspect(summary):
         yield (
             f"{summary.rounds_suspect} of {summary.rounds_ok} rounds are suspect: their known "
             f"symbols or empty subcarriers show over {SUSPECT_RATIO:g} times the predicted error."

@@ -119,6 +119,8 @@ class Round(Message):
     frames: int | None = None
     gaps: tuple[Gap, ...] = ()
     foreign_mse: float = 0
+    #: What the nodes measured of the causes of its error; `error_budget` weighs them.
+    clues: dict[str, float] = {}  # noqa: RUF012
 
     def restore(self, shape: Shape, symbols: ComplexArray) -> Array:
         """This round's sums in the data's own units."""

@@ -12,6 +12,7 @@ from oac_sdr.arrays import Array, FloatArray, decibels
 from oac_sdr.config.settings import Settings
 from oac_sdr.data.source import Shape
 from oac_sdr.results.calls import Blocks
+from oac_sdr.results.error_budget import COLUMNS, error_budget
 from oac_sdr.results.interval import interval
 from oac_sdr.results.record import Round
 
@@ -32,6 +33,7 @@ _COLUMNS = np.dtype(
     + [("fault", object), ("devices", np.int64)]
     + [(name, float) for name in (*_FLOATS, "power", "truncated", *_LEDGER)]
     + [("suspect", bool)]
+    + [(name, float) for name in COLUMNS.values()]
 )
 
 
@@ -58,6 +60,8 @@ class Summary:
     values_per_second: float | None = None
     function_error: float | None = None
     warnings: list[str] = field(default_factory=list)
+    #: Each cause's share of the error, as far as the nodes can measure it.
+    error_budget: dict[str, float] | None = None
 
 
 class Spending:
@@ -106,6 +110,7 @@ def tabulate(rounds: Iterable[Round]) -> Array:
             len(each.devices),
             *(math.nan if figure is None else figure for figure in figures),
             each.suspect,
+            *(each.clues.get(name, 0 if each.clues else math.nan) for name in COLUMNS),
         )
 
     return np.fromiter(map(row, rounds), _COLUMNS)
@@ -147,6 +152,7 @@ def summarize(
         max_power_ratio=_finite(spending.ratios.max()) if len(good) else None,
         energy_per_value=_finite(table["energy"].sum() / values) if values else None,
         values_per_second=_finite(real_values / seconds) if values else None,
+        error_budget=error_budget(good),
     )
 
 

@@ -65,6 +65,8 @@ def replay(run: Run, named: str | None, out: Path | None) -> Run:
                     estimate = heard.estimate / np.float32(each.gain)
                     figures = compare(each, part.manifest.data, estimate, scored.truth)
                     figures |= verdict(heard, each.probe_theory, each.mse_theory, each.gain)
+                    if combiner_name.lower() != settings.experiment.combiner.lower():
+                        figures["clues"] = {}  # the devices foresaw them for another combiner
                     scored = Scored(
                         each.model_copy(update=figures), estimate, scored.truth, scored.variances
                     )

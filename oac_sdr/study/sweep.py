@@ -230,6 +230,6 @@ def _measure(job: tuple[Sweep, dict[str, str], Path, dict[str, str]]) -> Row:
     except Exception as error:  # whatever one point does, the others go on
         return {"error": f"{error!r}"}
     figures = dataclasses.asdict(run.summary)
-    del figures["faults"]
+    del figures["faults"], figures["error_budget"]
     error_text = "" if figures["rounds_ok"] else "no round succeeded"
     return figures | {"run_dir": run.folder.name, "error": error_text}

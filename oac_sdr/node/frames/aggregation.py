@@ -12,6 +12,7 @@ from oac_sdr.node.device import Device
 from oac_sdr.node.frames.base import Outcome, Slot
 from oac_sdr.node.program import Burst, Steps, Trace
 from oac_sdr.node.setup import Terms
+from oac_sdr.phy.diagnosis.probes import Shown
 from oac_sdr.wire import Message, pack_samples, unpack_samples
 
 
@@ -59,6 +60,7 @@ class Heard(Outcome):
         phases, amplitudes: How each device's known symbols came through. That is what inversion
             left over, averaged over the band, and not a channel.
         foreign_mse, foreign_probe_mse: What another transmitter added to the data and the probes.
+        shown: What else the round shows of the causes of its error.
     """
 
     kind: Literal["heard"] = "heard"
@@ -69,6 +71,7 @@ class Heard(Outcome):
     amplitudes: tuple[float, ...] = ()
     foreign_mse: NonNegativeFloat = 0
     foreign_probe_mse: NonNegativeFloat = 0
+    shown: Shown | None = None
 
     @property
     def gains(self) -> ComplexArray:
@@ -98,12 +101,12 @@ class Aggregation(Slot):
         precoder = scheme.precode(gain, parameters, levels.peak_power or np.inf)
         if levels.power:
             precoder = device.account.afford(precoder, load, levels.power)
-        burst, limited = device.uplink_unclipped(
-            grid * (precoder * levels.amplitude), self.frame, terms
-        )
+        precoded = grid * (precoder * levels.amplitude)
+        burst, limited = device.uplink_unclipped(precoded, self.frame, terms)
         yield burst
         yield Trace("channel", uplink * levels.channel_scale)
         yield Trace("precoder", precoder)
+        device.pilot_log.add(self.frame, device.basis(terms), gain, precoder * (precoded[0] != 0))
 
         if device.setup.discloses:
             sent = device.ofdm.demodulate(burst.samples[0])
@@ -139,6 +142,7 @@ class Aggregation(Slot):
             amplitudes=tuple(np.abs(decoded.gains).tolist()),
             foreign_mse=decoded.foreign_mse,
             foreign_probe_mse=decoded.on_probes.foreign,
+            shown=ap.probe_log.read(decoded, self.devices),
         )
 
     def pilot(self, ap: AccessPoint, terms: Terms) -> Burst:
@@ -147,7 +151,8 @@ class Aggregation(Slot):
     @classmethod
     def conclude_on_device(cls, device: Device) -> dict[str, Any]:
         revised = device.downlink.revise_survey()
-        return {"gain_counts": revised.counts} if revised else {}
+        findings: dict[str, Any] = {"gain_counts": revised.counts} if revised else {}
+        return findings | {"foreseen": device.pilot_log.take()}
 
     def admits(self, outcome: Outcome, node: int, width: int) -> bool:
         if node != ACCESS_POINT:

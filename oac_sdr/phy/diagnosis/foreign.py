@@ -22,7 +22,10 @@ _AGREEMENT = 2
 
 
 class Stray(NamedTuple):
-    """What the empty subcarriers hold beside the noise, as it would add to the MSE."""
+    """What the empty subcarriers hold beside the noise, as it would add to the MSE.
+
+    The distortion is a difference, which chance can make negative.
+    """
 
     foreign: float
     distortion: float
@@ -55,9 +58,8 @@ class StrayMeter:
             noise * (_NOISE_MARGIN + _CHANCE_SIGMAS / (count * len(edges)) ** 0.5)
             for count in self._counts
         )
-        if at_edges <= edge_chance:
-            return Stray(0, 0)
         foreign = min(at_edges - noise, _AGREEMENT * (unrepeated - noise))
-        if unrepeated <= prefix_chance or foreign <= _OWN_SHARE * signal_power:
-            return Stray(0, max(at_edges - max(unrepeated, noise), 0))
-        return Stray(foreign, at_edges - noise - foreign)
+        stands_out = at_edges > edge_chance and unrepeated > prefix_chance
+        if stands_out and foreign > _OWN_SHARE * signal_power:
+            return Stray(foreign, at_edges - noise - foreign)
+        return Stray(0, at_edges - unrepeated)
