@@ -40,7 +40,7 @@ _CAUSES = (
     ("phase drift", "beta=0.005 assumed_beta=1e-4 recalibrate=never", 10),
     ("channel motion", "air.fading=doppler air.coherence_time=70ms link.prediction=false", 10),
     ("channel motion", "air.fading=doppler air.coherence_time=15ms", 10),
-    ("calibration misfit", "air.ripple=0.8dB link.ripple_fit=false", 20),
+    ("calibration misfit", "air.ripple=1dB link.ripple_fit=false", 20),
     ("interference", "'air.interference={share: 0.2, level: -6dB}'", 10),
     ("IQ image", "air.iq_image=-22dB", 10),
     ("compression", "air.saturation=-30dB", 10),
