@@ -8,6 +8,7 @@ With the phase echo, the first pilot is followed by the echo's symbols.
 Times are ticks from the start of the frame, on the access point's clock.
 """
 
+import math
 from dataclasses import dataclass
 
 from oac_sdr.config.section import ConflictError
@@ -16,6 +17,7 @@ from oac_sdr.config.testbed import Frame
 #: With no PPS, clocks are compared over the control plane, which is good to about this.
 _HOST_LATENCY_S = 0.03
 _RADIO_PAD_TICKS = 64
+_MOST_PILOT_LENGTHS = 50
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,16 @@ class Layout:
         if at_tail:
             return (frame + 1) * self.round_ticks - self.frame.guard - self.pilot_ticks
         return frame * self.round_ticks + self.frame.guard
+
+    def stepping_tick(self, frame: int) -> int | None:
+        """Where a frame of the lock has one more pilot, if it is very long against its pilots.
+
+        One pilot's symbols then cannot tell the frequency well enough to count the turns to the
+        frame's end, and this one bridges the two.
+        """
+        if not self.tracked or self.round_ticks < _MOST_PILOT_LENGTHS * self.pilot_ticks:
+            return None
+        return self.pilot_tick(frame) + math.isqrt(self.round_ticks * self.pilot_ticks)
 
     def uplink_tick(self, frame: int, gap_ticks: int) -> int:
         return self.pilot_tick(frame) + self.downlink_ticks + gap_ticks

@@ -23,6 +23,8 @@ _IMPLAUSIBLE = 1e-6
 #: After this many such faults in a row, the device no longer trusts its timing.
 _MISSES_TO_UNLOCK = 8
 
+#: Where the channel lasts, someone may stand in the way for this long. A clock coasts through it.
+_LONGEST_FADE_S = 5
 _SNR_PILOTS = 30
 #: A pilot was hit if its symbols differ this many times as much as usual, or as a survey's median.
 _HIT, _HIT_IN_SURVEY = 3, 6
@@ -49,7 +51,7 @@ class Downlink:
         self._heard: list[tuple[Carrier, Estimate]] = []
         self._smoothers: dict[float, Smoother] = {}
         self._plausibility, self._misses, self._hits = 1.0, 0, 0
-        self._tracking = True
+        self._tracking, self._heard_frame = True, 0
         self._searched_until: int | None = None
 
     def quiet_until(self, end_frame: int, terms: Terms) -> int:
@@ -133,10 +135,12 @@ class Downlink:
         self.survey = revised or self.survey
         return revised
 
-    def hear(self, frame: int, amplitude: float, at_tail: bool = False) -> Steps[Estimate]:
+    def hear(
+        self, frame: int, amplitude: float, at_tail: bool = False, tick: int = 0
+    ) -> Steps[Estimate]:
         """The raw channel estimate from a frame's pilot, which was sent at this amplitude."""
         layout, tracker = self._layout, self._timebase.tracker
-        tick = layout.pilot_tick(frame, at_tail)
+        tick = tick or layout.pilot_tick(frame, at_tail)
         if not self.locked or self._already_searched(self._timebase.local(tick)):
             raise FrameError(Fault.NOT_LOCKED)
         sent = sequences.pilot(layout.frame, frame, at_tail) * amplitude
@@ -147,20 +151,20 @@ class Downlink:
         self.hit = self._is_hit(estimate, amplitude)
         self._hits = self._hits + 1 if self.hit else 0
         if not estimate.detected:
-            self._doubt(estimate)
+            self._doubt(estimate, frame)
         if self.hit:  # nothing is learnt from it
             return estimate
         snr = estimate.gain / (estimate.noise_power * len(sent) or 1e-30)
         self.snr += (snr - self.snr) / _SNR_PILOTS
         if estimate.detected:
-            self._plausibility, self._misses = 1.0, 0
+            self._plausibility, self._misses, self._heard_frame = 1.0, 0, frame
             each = grid[: len(sent)] / sent
             if self.survey is None:
                 self.ramp.add(each, estimate)
             if tracker and self._tracking:
                 if not at_tail:
                     self._read_echo(frame, grid[len(sent) :] / amplitude, estimate, amplitude)
-                estimate = tracker.update(self._middle(frame, at_tail), each, estimate, at_tail)
+                estimate = tracker.update(tick + layout.pilot_ticks // 2, each, estimate, at_tail)
         if self.survey and self._setup.predicts and not at_tail:
             carrier = self._timebase.carrier(self._middle(frame))
             self.predictor.add(carrier, self.smooth(estimate.response, amplitude))
@@ -204,8 +208,8 @@ class Downlink:
         )
         return estimate.noise_power > _HIT * usual
 
-    def _middle(self, frame: int, at_tail: bool = False) -> int:
-        return self._layout.pilot_tick(frame, at_tail) + self._layout.pilot_ticks // 2
+    def _middle(self, frame: int) -> int:
+        return self._layout.pilot_tick(frame) + self._layout.pilot_ticks // 2
 
     def _roughly(self, tick: int, terms: Terms) -> int:
         """A network tick on this clock: from the last lock, or else from the control plane."""
@@ -216,7 +220,7 @@ class Downlink:
     def _already_searched(self, local_tick: int) -> bool:
         return self._searched_until is not None and local_tick < self._searched_until
 
-    def _doubt(self, estimate: Estimate) -> None:
+    def _doubt(self, estimate: Estimate, frame: int) -> None:
         """Tell a deep fade from a pilot that is missing or wrong.
 
         A fade is part of the scheme and of its MSE. To drop such rounds would flatter the result.
@@ -225,7 +229,9 @@ class Downlink:
         if (survey := self.survey) is None:
             return
         depth = estimate.detection_gain / survey.gain
-        if self._layout.tracked and not self.hit:
+        silent_s = (frame - self._heard_frame) * self._layout.frame.round_s
+        may_last = survey.renewal < 1 and silent_s < _LONGEST_FADE_S
+        if self._layout.tracked and not (self.hit or may_last):
             chance = special.gammainc(survey.diversity, 2 * survey.diversity * depth)
             self._plausibility *= chance**survey.renewal
         if self._hits > _MOST_HITS or self._plausibility < _IMPLAUSIBLE:

@@ -1,13 +1,15 @@
 """The devices find the downlink."""
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import NonNegativeInt
 
+from oac_sdr.node.access_point import AccessPoint
 from oac_sdr.node.device import Device
 from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.program import Steps
 from oac_sdr.node.setup import Terms
+from oac_sdr.phy import sequences
 from oac_sdr.phy.calibration.ramp import RampMeter
 
 
@@ -17,12 +19,23 @@ class Lock(Slot):
     `later_ticks` makes the search reach further, for radios with a long delay of their own.
     """
 
+    has_reply: ClassVar[bool] = True
+
     kind: Literal["lock"] = "lock"
     span: tuple[NonNegativeInt, NonNegativeInt]
     later_ticks: NonNegativeInt = 0
 
     def on_device(self, device: Device, terms: Terms) -> Steps[None]:
-        return device.downlink.lock(self.frame, range(*self.span), self.later_ticks, terms)
+        downlink = device.downlink
+        yield from downlink.lock(self.frame, range(*self.span), self.later_ticks, terms)
+        if tick := device.layout.stepping_tick(self.frame):
+            yield from downlink.hear(self.frame, downlink.nominal, at_tail=True, tick=tick)
+
+    def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
+        if tick := ap.layout.stepping_tick(self.frame):
+            pilot = sequences.pilot(ap.layout.frame, self.frame, at_tail=True) * ap.nominal
+            yield ap.burst(tick, pilot, self.frame)
+        yield from ap.measure_noise(self.frame, terms)
 
     @classmethod
     def conclude_on_device(cls, device: Device) -> dict[str, Any]:
