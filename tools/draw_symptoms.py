@@ -1,7 +1,7 @@
 """Draw the pictures of docs/troubleshooting.md, each from a run. Run it with .venv/bin/python."""
 
-import sys
 import io
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from validation.direct import runs
+from validation.groups.coherence import office_nmse, office_without_echo
 from validation.groups.learning import accuracy, exact_accuracy
-from validation.groups.rooms import FREE, WALKING, nmse
 from validation.groups.schemes import TRAINED, at_the_energy_of_training, on_paper
 from validation.registry import group
 from validation.tables import spread, table
@@ -24,6 +23,12 @@ def headline() -> str:
     air_time = on_paper(TRAINED)[0].uplink_ms / on_paper()[0].uplink_ms
     rows = [
         (
+            "[`office`](docs/coherence.md): four stock radios on their own crystals, among people "
+            "who walk about, at 19 to 25 dB SNR",
+            f"NMSE {office_nmse()}",
+            f"With the paper's calibrations in place of the echo, it is {office_without_echo()}.",
+        ),
+        (
             "The paper's scheme at its optimum, with ten devices at 0 dB SNR",
             f"MSE {_mse()}",
             f"[Theory](docs/theory.md) has {_median('mse_theory'):.3g}.",
@@ -38,12 +43,6 @@ def headline() -> str:
             f"MSE {_mse(TRAINED)}",
             f"It takes {energy:.1f} times the energy and {air_time:.1f} times the air time. "
             f"At that energy, the paper's scheme has {_mse(at_the_energy_of_training())}.",
-        ),
-        (
-            "Four devices on [free-running clocks](docs/clocks-and-rooms.md), at 25 dB SNR",
-            f"NMSE {nmse(runs(FREE))}",
-            f"A shared clock has {nmse(runs(''))}. "
-            f"At walking pace, free clocks have {nmse(runs(f'{FREE} {WALKING}'))}.",
         ),
         (
             "[Federated learning](docs/python.md#example-federated-learning), at 25 dB SNR",

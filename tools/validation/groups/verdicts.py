@@ -20,7 +20,7 @@ def retune(fleet: DirectFleet, record: Round) -> None:
 _TROUBLES = (
     ("IQ imbalance", "air.iq_image=-10dB", None),
     ("a stale calibration", "beta=0.01 assumed_beta=1e-4 recalibrate=never", None),
-    ("fast fading", "air.fading=doppler air.coherence_time=40ms", None),
+    ("fast fading", "air.fading=doppler air.coherence_time=40ms link.prediction=false", None),
     ("an unannounced retune", "recalibrate=never", retune),
     ("no calibration", "calibration=off", None),
     ("mild IQ imbalance", "air.iq_image=-25dB", None),
