@@ -16,6 +16,7 @@ from oac_sdr.experiment.job import prepare
 from oac_sdr.experiment.run import execute
 from oac_sdr.report import details, links, plots, reception
 from oac_sdr.report.seen import SIZE, Seen
+from oac_sdr.results.error_budget import describe
 from oac_sdr.signals.store import load_signals
 
 FOLDER = Path(__file__).parents[1] / "docs/img"
@@ -56,7 +57,11 @@ SYMPTOMS = {
         links.last_channels,
         reception.spectrum,
     ),
-    "ripple": ({"air.ripple": "2 dB"}, reception.error_by_subcarrier, links.calibrations),
+    "ripple": (
+        {"air.ripple": "0.5 dB", "link.ripple_fit": False},
+        reception.error_by_subcarrier,
+        links.calibrations,
+    ),
 }
 
 
@@ -72,6 +77,7 @@ def draw(name: str, keys: dict[str, object], *drawings: Callable[[Seen], Axes]) 
         seen = Seen(run, load_signals(run.folder))
         left, right = (picture(drawing(seen)) for drawing in drawings)
         print(f"{name}: MSE {run.summary.mse:.3g}, theory {run.summary.mse_theory:.3g}")
+        print(f"  {describe(run.summary.error_budget or {})}")
     both = Image.new("RGB", (2 * left.width, left.height))
     both.paste(left)
     both.paste(right, (left.width, 0))

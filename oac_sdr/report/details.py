@@ -1,7 +1,7 @@
 """The report's plots beyond the MSE by round."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -50,6 +50,16 @@ def per_device(run: Run) -> dict[str, Axes]:
     )
     pictures["Power"].legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     return pictures
+
+
+def error_budget(shares: Mapping[str, float]) -> Axes:
+    causes = sorted(shares, key=shares.__getitem__)
+    axes = new_axes("share of the error, %", "", _SIZE)
+    bars = axes.barh(causes, [100 * shares[cause] for cause in causes], 0.7)
+    axes.bar_label(bars, fmt="%.0f", padding=3)
+    axes.set_xlim(0, 105)
+    axes.yaxis.grid(False)
+    return axes
 
 
 def mse_by_age(run: Run) -> Axes:

@@ -106,6 +106,8 @@ def render(runs: Sequence[Run], script: str = "", notice: str = "") -> str:
 
 def _pictures(run: Run) -> list[_Picture]:
     pictures = {"MSE by round": plots.mse_by_round(run)}
+    if shares := run.summary.error_budget:
+        pictures["Error budget"] = details.error_budget(shares)
     if run.summary.rounds_ok:
         pictures |= details.per_device(run)
     if run.summary.mse is not None:
