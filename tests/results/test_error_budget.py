@@ -18,6 +18,7 @@ CAUSES = [
     ("noise", {"air__snr": 16}),
     ("phase drift", {"beta": 0.005, "assumed_beta": 1e-4, "recalibrate": "never"}),
     ("channel motion", FAST),
+    ("channel motion", FAST | {"air__coherence_time": "1ms", "seed": 0}),
     (
         "channel motion",
         {"air__fading": "doppler", "air__coherence_time": "70ms", "link__prediction": False},

@@ -18,6 +18,8 @@ _MEMORY_PILOTS = 200
 #: What they show changes slowly, so after this many, only every few plans' pilots are studied.
 _ENOUGH_PILOTS, _EVERY_PLANS = 40, 4
 _STEP_SIGMAS, _SLOPE_SIGMAS = 3, 4
+#: A burst that hits only the first or the last of four symbols puts 0.6 of their scatter there.
+_ALONG_A_LINE = 0.75
 _TINY = 1e-30
 
 
@@ -89,13 +91,14 @@ class PilotLog:
         if not self._rounds:
             return []
         (frames, bases, gains, precoders), self._rounds = zip(*self._rounds, strict=True), []
-        hit = np.array([each.hit for each in bases])
+        hit = np.array([each.hit and not self._only_moved(each) for each in bases])
         self._plans += 1
         is_due = self._seen.shape[1] < _ENOUGH_PILOTS or self._plans % _EVERY_PLANS == 0
-        if is_due and (clean := [at for at, each in enumerate(bases) if not each.hit]):
+        if is_due and (clean := np.flatnonzero(~hit).tolist()):
             self._learn([frames[at] for at in clean], [bases[at] for at in clean])
 
-        noise = np.array([_noise_of_hit(each) if each.hit else self._noise for each in bases])
+        noise = np.full(len(bases), self._noise)
+        noise[hit] = [_noise_of_hit(bases[at]) for at in np.flatnonzero(hit)]
         stale = self._rate * np.array([each.age_ticks for each in bases], float) ** 2
         stale = np.minimum(stale, 2 * self._seen[1].max(initial=0))
         predicted = np.array([each.predicted_error for each in bases], float)
@@ -120,6 +123,13 @@ class PilotLog:
         )
         rows = np.array(columns).T.tolist()
         return [Foreseen(frame, *row) for frame, row in zip(frames, rows, strict=True)]
+
+    def _only_moved(self, basis: Basis) -> bool:
+        """Very fast fading makes a pilot's symbols differ as a hit does, but along a line."""
+        symbols = basis.heard / basis.sent
+        along = power_of(self._shapes[0] @ symbols).sum()
+        scatter = power_of(symbols - symbols.mean(axis=0)).sum()
+        return len(symbols) > 2 and bool(along > _ALONG_A_LINE * scatter)
 
     def _learn(self, frames: list[int], bases: list[Basis]) -> None:
         """Take in pilots that nobody hit."""
