@@ -25,6 +25,7 @@ class Clock(Section):
     q1: float = Field(0, ge=0, le=1e-15)
     q2: float = Field(0, ge=0, le=1e-12)
     tracking: bool = True
+    pps: bool = True
 
     @model_validator(mode="before")
     @classmethod
@@ -40,4 +41,4 @@ class Clock(Section):
 
     @property
     def has_pps(self) -> bool:
-        return self.model != "free"
+        return self.pps and self.model != "free"

@@ -6,23 +6,28 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from oac_sdr.config.clock import Clock
 from oac_sdr.config.section import AnyCase, Section
 from oac_sdr.config.units import Decibels, Hertz
-from oac_sdr.config.usrps import MODELS
+from oac_sdr.config.usrps import MODELS, UsrpModel
 
 VIRTUAL_TYPE = "type=oac_virtual"
 
 Word = Annotated[str, AnyCase, Field(max_length=32)]
+Model = Literal[
+    "simulated", "b200", "b210", "b200mini", "b205mini", "n210", "x310", "n310", "n320", "x410"
+]
 
 
 class OwnSettings(Section):
     """The keys of `radio` that a node may also give for itself."""
 
-    model: Annotated[Literal["simulated", "b200", "b210", "n210", "x310"] | None, AnyCase] = None
+    model: Annotated[Model | None, AnyCase] = None
     args: str | None = Field(None, max_length=500)
     subdev: str | None = Field(None, max_length=100)
     rx_gain_db: Decibels | None = None
     tx_gain_db: Decibels | None = None
+    tx_gain_ceiling_db: Decibels | None = Field(None, ge=0)
     clock_source: Word | None = None
     time_source: Word | None = None
     master_clock_hz: Hertz | None = Field(None, gt=0)
@@ -51,6 +56,10 @@ class Radio(OwnSettings):
         return self.model in MODELS
 
     @property
+    def usrp(self) -> UsrpModel:
+        return MODELS[str(self.model)]
+
+    @property
     def is_virtual(self) -> bool:
         return self.is_usrp and VIRTUAL_TYPE in (self.args or "").replace(" ", "").split(",")
 
@@ -58,9 +67,21 @@ class Radio(OwnSettings):
         given = {name: getattr(own, name) for name in OwnSettings.model_fields}
         return self.model_copy(update={k: v for k, v in given.items() if v is not None})
 
+    def with_sources(self, clock: Clock) -> "Radio":
+        """Where a USRP names no source for its clock or its time, take the one that fits."""
+        if not self.is_usrp:
+            return self
+        reference = {"free": "internal", "gpsdo": "gpsdo"}.get(clock.model, "external")
+        own_time = "none" if "none" in self.usrp.time_sources else "internal"
+        sources = {
+            "clock_source": self.clock_source or reference,
+            "time_source": self.time_source or (reference if clock.has_pps else own_time),
+        }
+        return self.model_copy(update=sources)
+
     def problems(self, channels: int) -> Iterator[tuple[str, str]]:
         """Each key that this model of USRP cannot take, with the reason."""
-        usrp, name = MODELS[str(self.model)], str(self.model).upper()
+        usrp, name = self.usrp, str(self.model).upper()
         if not self.args:
             yield (
                 "args",
@@ -74,21 +95,33 @@ class Radio(OwnSettings):
         if not low <= self.center_freq_hz <= high:
             yield "center_freq", f"the {name} tunes from {low / 1e6:g} MHz to {high / 1e9:g} GHz"
         for key, gain, most in (
-            ("rx_gain", self.rx_gain_db, usrp.most_rx_gain_db),
+            ("rx_gain", self.rx_gain_db, usrp.most_rx_gain_at(self.center_freq_hz)),
             ("tx_gain", self.tx_gain_db, usrp.most_tx_gain_db),
         ):
             if gain is None or not 0 <= gain <= most:
                 yield key, f"the {name} needs a {key} from 0 to {most:g} dB; it has no default"
+        yield from self._source_problems()
+        yield from self._rate_problems(channels)
+
+    def _source_problems(self) -> Iterator[tuple[str, str]]:
+        usrp, name = self.usrp, str(self.model).upper()
         for key, source, sources in (
             ("clock_source", self.clock_source, usrp.clock_sources),
             ("time_source", self.time_source, usrp.time_sources),
         ):
             if source not in sources:
                 yield key, f"the {name} needs a {key}, one of {', '.join(sources)}"
-        yield from self._rate_problems(channels)
+        if usrp.one_reference_input and self.clock_source == self.time_source == "external":
+            yield (
+                "time_source",
+                f"the {name} has one input, for 10 MHz or a PPS; feed it 10 MHz, make clock.pps "
+                "false, and remove time_source",
+            )
+        if usrp.pairs_sources and self.time_source not in ("internal", self.clock_source):
+            yield "time_source", f"the {name}'s time_source is internal, or its clock_source"
 
     def _rate_problems(self, channels: int) -> Iterator[tuple[str, str]]:
-        usrp, name = MODELS[str(self.model)], str(self.model).upper()
+        usrp, name = self.usrp, str(self.model).upper()
         master, rate = self.master_clock_hz, self.sample_rate_hz
         low, high = usrp.master_clock_range_hz(channels)
         if usrp.master_clocks_hz:
@@ -107,4 +140,10 @@ class Radio(OwnSettings):
                     "sample_rate",
                     f"the {name} divides its master clock of {master / 1e6:g} MHz by a whole "
                     f"number up to {usrp.most_decimation}; try {nearest / 1e6:.8g} MS/s",
+                )
+            elif (decimation := round(master / rate)) % (grid := usrp.burst_grid_ticks):
+                yield (
+                    "sample_rate",
+                    f"the {name} starts a burst only every {grid} ticks of its master clock, and a "
+                    f"sample lasts {decimation}; choose a rate at which that is a multiple of {grid}",
                 )

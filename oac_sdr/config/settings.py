@@ -121,10 +121,13 @@ class Settings:
                 and owners.setdefault(radio.args, name) != name
             ):
                 problems.append(("args", f"{owners[radio.args]} has the same args; give its own"))
-            for key in ("clock_source", "time_source"):
-                if testbed.clock.has_pps and getattr(radio, key) in ("internal", "none"):
+            for key, shared, unless in (
+                ("clock_source", testbed.clock.model != "free", ""),
+                ("time_source", testbed.clock.has_pps, " or clock.pps is false"),
+            ):
+                if shared and getattr(radio, key) in ("internal", "none"):
                     problems.append(
-                        (key, f"{key} must come from outside, unless clock.model is free")
+                        (key, f"{key} must come from outside, unless clock.model is free{unless}")
                     )
             for key, problem in problems:
                 raise ConflictError(

@@ -168,7 +168,7 @@ class Testbed(Section):
         """Whether `recalibrate` is continuous, unless the experiment says otherwise."""
         if self.link.continuous is not None:
             return self.link.continuous
-        return self.on_usrps and self.clock.independent
+        return self.on_usrps and (self.clock.independent or not self.clock.has_pps)
 
     def node(self, index: int) -> Node:
         return self.access_point if index == ACCESS_POINT else self.devices[index]
@@ -179,7 +179,7 @@ class Testbed(Section):
         return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
 
     def radio_of(self, index: int) -> Radio:
-        return self.radio.with_own(self.node(index))
+        return self.radio.with_own(self.node(index)).with_sources(self.clock)
 
     @property
     def on_usrps(self) -> bool:

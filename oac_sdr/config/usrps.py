@@ -1,11 +1,23 @@
 """What each model of USRP can do, so that a testbed is checked before a radio is opened."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class UsrpModel:
-    """An empty `master_clocks_hz` means that UHD fits the master clock to the sample rate."""
+    """The manual's page on USRPs says which of these figures are UHD's, and which are assumed.
+
+    Attributes:
+        master_clocks_hz: UHD's default comes first. If there are none, UHD fits one to the rate.
+        full_scale_input_dbm: What fills the receiver's converter at a gain of 0 dB.
+        most_output_dbm: A tone at full scale, at the most gain.
+        safe_input_dbm: More than this can damage the receiver.
+        noise_figure_db: Of the receiver ahead of its converter.
+        one_reference_input: Whether one connector takes either 10 MHz or a PPS.
+        pairs_sources: Whether time from outside must come from where the clock does.
+        burst_grid_ticks: A burst can start only every so many ticks of the master clock.
+        low_band: Below this frequency in Hz, the receiver has only this much gain in dB.
+    """
 
     channels: int
     freq_range_hz: tuple[float, float]
@@ -15,11 +27,23 @@ class UsrpModel:
     time_sources: tuple[str, ...]
     master_clocks_hz: tuple[float, ...]
     most_decimation: int
+    full_scale_input_dbm: float
+    most_output_dbm: float = 20
+    safe_input_dbm: float = -15
+    noise_figure_db: float = 8
+    one_reference_input: bool = False
+    pairs_sources: bool = False
+    burst_grid_ticks: int = 1
+    low_band: tuple[float, float] = (0, 0)
 
     @property
     def has_agc(self) -> bool:
         """The models with a free master clock are those built on an AD9361, which has an AGC."""
         return not self.master_clocks_hz
+
+    def most_rx_gain_at(self, freq_hz: float) -> float:
+        edge_hz, gain_db = self.low_band
+        return gain_db if freq_hz < edge_hz else self.most_rx_gain_db
 
     def master_clock_range_hz(self, channels: int) -> tuple[float, float]:
         """Of a model whose master clock is free."""
@@ -29,20 +53,79 @@ class UsrpModel:
 _SOURCES = ("internal", "external", "gpsdo")
 _N210_SOURCES = ("external", "mimo", "gpsdo")
 
+_B200 = UsrpModel(
+    channels=1,
+    freq_range_hz=(70e6, 6e9),
+    most_rx_gain_db=76,
+    most_tx_gain_db=89.75,
+    clock_sources=_SOURCES,
+    time_sources=("none", *_SOURCES),
+    master_clocks_hz=(),
+    most_decimation=512,
+    full_scale_input_dbm=10,
+)
+_MINI = replace(
+    _B200,
+    clock_sources=("internal", "external"),
+    time_sources=("none", "internal", "external"),
+    one_reference_input=True,
+)
 # The N210 and the X310 are taken to have an SBX or a UBX. The range is the UBX's; a frequency that
 # an SBX cannot reach shows when it is read back.
+_X310 = UsrpModel(
+    channels=2,
+    freq_range_hz=(10e6, 6e9),
+    most_rx_gain_db=31.5,
+    most_tx_gain_db=31.5,
+    clock_sources=_SOURCES,
+    time_sources=_SOURCES,
+    master_clocks_hz=(200e6, 184.32e6),
+    most_decimation=1024,
+    full_scale_input_dbm=-5,
+)
+_N310 = replace(
+    _X310,
+    channels=4,
+    most_rx_gain_db=75,
+    most_tx_gain_db=65,
+    master_clocks_hz=(125e6, 122.88e6, 153.6e6),
+    full_scale_input_dbm=20,
+    pairs_sources=True,
+)
+_N320 = replace(
+    _N310,
+    channels=2,
+    freq_range_hz=(3e6, 6e9),
+    most_rx_gain_db=60,
+    most_tx_gain_db=60,
+    master_clocks_hz=(245.76e6, 200e6, 250e6),
+    full_scale_input_dbm=15,
+)
+
 MODELS = {
-    "b200": UsrpModel(1, (70e6, 6e9), 76, 89.75, _SOURCES, ("none", *_SOURCES), (), 512),
-    "b210": UsrpModel(2, (70e6, 6e9), 76, 89.75, _SOURCES, ("none", *_SOURCES), (), 512),
-    "n210": UsrpModel(
-        1,
-        (10e6, 6e9),
-        31.5,
-        31.5,
-        ("internal", *_N210_SOURCES),
-        ("none", *_N210_SOURCES),
-        (100e6,),
-        512,
+    "b200": _B200,
+    "b210": replace(_B200, channels=2),
+    "b200mini": _MINI,
+    "b205mini": _MINI,
+    "n210": replace(
+        _X310,
+        channels=1,
+        clock_sources=("internal", *_N210_SOURCES),
+        time_sources=("none", *_N210_SOURCES),
+        master_clocks_hz=(100e6,),
+        most_decimation=512,
     ),
-    "x310": UsrpModel(2, (10e6, 6e9), 31.5, 31.5, _SOURCES, _SOURCES, (200e6, 184.32e6), 1024),
+    "x310": _X310,
+    "n310": _N310,
+    "n320": _N320,
+    "x410": replace(
+        _N320,
+        channels=4,
+        freq_range_hz=(1e6, 8e9),
+        master_clocks_hz=(245.76e6, 250e6),
+        most_output_dbm=23,
+        safe_input_dbm=0,
+        burst_grid_ticks=2,
+        low_band=(500e6, 38),
+    ),
 }
