@@ -8,11 +8,14 @@ radio:
   center_freq: 915 MHz      # a band that you may transmit in, or cables
   sample_rate: 1 MS/s
   master_clock: 16 MHz      # a multiple of the rate; up to 30.72 MHz with two channels
-  rx_gain: 30 dB            # 0 to 76; bring-up says if it must change
-  tx_gain: 50 dB            # 0 to 89.75
-  clock_source: external    # one 10 MHz to every radio
-  time_source: external     # one PPS to every radio
+  rx_gain: 50 dB            # 0 to 76
+  tx_gain: 85 dB            # 0 to 89.75
+  tx_gain_ceiling: 89 dB    # oac doctor --find-gains goes no higher
   backoff: 30 dB            # mean power below full scale: channel inversion has tall peaks
+
+cabling:                    # say what is really there: the check for damage goes by it
+  attenuator: 30 dB         # on every TX/RX port
+  loss: 1 dB                # in the cables and the combiner; over the air, add a distance
 
 access_point:
   args: type=b200,serial=CHANGE_ME_0
@@ -21,6 +24,9 @@ access_point:
 devices:                    # type=b200 finds both models; add "model: b200" to a B200
   - args: type=b200,serial=CHANGE_ME_1
   - args: type=b200,serial=CHANGE_ME_2
+
+clock:
+  model: wiener             # one 10 MHz and one PPS to every radio; free needs no clock cables
 
 frame:
   round: 20 ms              # leaves room for a gap of 9 ms; bring-up chooses the gap

@@ -8,11 +8,14 @@ radio:
   center_freq: 915 MHz      # a band that you may transmit in, or cables
   sample_rate: 1 MS/s
   master_clock: 100 MHz     # fixed; the rate must divide it
-  rx_gain: 15 dB            # 0 to 31.5; bring-up says if it must change
-  tx_gain: 10 dB            # 0 to 31.5
-  clock_source: external    # one 10 MHz to every radio
-  time_source: external     # one PPS to every radio
+  rx_gain: 30 dB            # 0 to 31.5
+  tx_gain: 27 dB            # 0 to 31.5
+  tx_gain_ceiling: 31 dB    # oac doctor --find-gains goes no higher
   backoff: 30 dB            # mean power below full scale: channel inversion has tall peaks
+
+cabling:                    # say what is really there: the check for damage goes by it
+  attenuator: 30 dB         # on every TX/RX port
+  loss: 1 dB                # in the cables and the combiner; over the air, add a distance
 
 # An N210 can report lock with no reference at all, so check the 10 MHz cables yourself.
 access_point:
@@ -21,6 +24,9 @@ access_point:
 devices:
   - args: type=usrp2,addr=192.168.10.3
   - args: type=usrp2,addr=192.168.10.4
+
+clock:
+  model: wiener             # one 10 MHz and one PPS to every radio; free needs no clock cables
 
 frame:
   round: 20 ms              # leaves room for a gap of 9 ms; bring-up chooses the gap

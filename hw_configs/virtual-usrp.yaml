@@ -24,6 +24,8 @@ frame:
 
 link:
   pilots: data
+  equalize: true      # these two as on lab, and not as on USRPs
+  gains: rayleigh
 
 air:
   snr: 25 dB

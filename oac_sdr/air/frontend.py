@@ -5,7 +5,8 @@ import numpy as np
 from oac_sdr.air.analog import Amplifier, Synthesizer, ripple_filters
 from oac_sdr.air.noise import Noise
 from oac_sdr.arrays import ComplexArray, amplitude_of, peak_of, phasor
-from oac_sdr.config.testbed import Testbed
+from oac_sdr.config.rf.levels import downlink, uplink
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.seeds import stream
 
 #: Where a signal sent at the nominal level arrives, on average. This leaves room for many at once.
@@ -27,6 +28,21 @@ def _received_level_db(testbed: Testbed) -> float:
     return _RECEIVED_LEVEL_DB + min(testbed.air.snr_db, 0)
 
 
+def _levels_db(testbed: Testbed, node: int) -> tuple[float, float, float]:
+    """A node's gains on transmit and on receive, and the SNR of the received level.
+
+    The air carries every link alike, and these gains make each arrive as the budget has it.
+    """
+    if not testbed.follows_budget:
+        return 0, 0, testbed.air.snr_db
+    first = uplink(testbed, 0)
+    if node == ACCESS_POINT:
+        return 0, first.level_dbfs - _RECEIVED_LEVEL_DB, first.snr_db
+    heard = downlink(testbed, node)
+    tx_db = uplink(testbed, node).level_dbfs - first.level_dbfs
+    return tx_db, heard.level_dbfs - _RECEIVED_LEVEL_DB, heard.snr_db
+
+
 class FrontEnd:
     """One node's transmit and receive chains: gains, delays, flaws, noise and converters."""
 
@@ -37,6 +53,8 @@ class FrontEnd:
         self.tx_delay_ticks, self.rx_delay_ticks = delays + air.radio_delay / 2
         shape = (2, testbed.antennas_of(node), 1)
         level_db = rng.uniform(-air.gain_spread_db, air.gain_spread_db, shape)
+        tx_db, rx_db, snr_db = _levels_db(testbed, node)
+        level_db += np.reshape([tx_db, rx_db], (2, 1, 1))
         gains = 10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random(shape))
         self.tx_gain, self.rx_gain = gains.astype(np.complex64)
         self._image, self._dc = (
@@ -59,8 +77,8 @@ class FrontEnd:
         self._steps = 2.0 ** (air.bits - 1) if air.bits else None
         self.clipped_samples = 0
         self._clips = testbed.radio.clips
-        # air.snr holds per subcarrier, and the noise also fills the empty ones.
-        level = amplitude_of(_received_level_db(testbed) - air.snr_db)
+        # The SNR holds per subcarrier, and the noise also fills the empty ones.
+        level = amplitude_of(_received_level_db(testbed) - snr_db)
         power = level**2 * frame.fft_size / frame.subcarriers
         #: What the antennas pick up when nobody transmits.
         self.noise = Noise(stream(chance_seed, "noise", node), len(self.rx_gain), power)

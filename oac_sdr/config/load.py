@@ -89,7 +89,12 @@ def load_settings(
     for override in for_testbed:  # the devices are there to be changed only now
         if override.path[0] == "devices":
             bench.set(override.path, override.value, override.place)
-    settings = Settings(validate(Testbed, bench, "a testbed"), experiment)
+    settings = Settings(_fit_air(validate(Testbed, bench, "a testbed")), experiment)
+    if experiment.virtual and not settings.testbed.cabling:
+        warn_once(
+            f"{bench.name} has no cabling section, so this rehearsal takes its SNR from air.snr, "
+            "and cannot tell whether the gains will do"
+        )
     if "recalibrate" not in plan.keys and settings.testbed.prefers_echo:
         settings = settings.with_changes({"recalibrate": "continuous"})
     settings = _fit_echo(settings, bench)
@@ -156,6 +161,14 @@ def _fit_to_experiment(bench: Document, experiment: Experiment, plan: Document) 
             )
         for node in (("access_point",), *(("devices", index) for index in range(count))):
             bench.set((*node, "args"), VIRTUAL_TYPE, plan.place_of(("virtual",)))
+
+
+def _fit_air(testbed: Testbed) -> Testbed:
+    """Cables do not fade, unless the testbed asks for it."""
+    cabled = testbed.cabling and not testbed.cabling.distance_m
+    if not cabled or {"fading", "profile"} & testbed.air.model_fields_set:
+        return testbed
+    return testbed.model_copy(update={"air": testbed.air.model_copy(update={"fading": "cabled"})})
 
 
 def _fit_echo(settings: Settings, bench: Document) -> Settings:

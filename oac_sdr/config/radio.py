@@ -145,5 +145,5 @@ class Radio(OwnSettings):
                 yield (
                     "sample_rate",
                     f"the {name} starts a burst only every {grid} ticks of its master clock, and a "
-                    f"sample lasts {decimation}; choose a rate at which that is a multiple of {grid}",
+                    f"sample lasts {decimation}; choose a rate that makes it a multiple of {grid}",
                 )

@@ -91,6 +91,7 @@ class Settings:
                 "frame.pad", "frame.guard",
             )  # fmt: skip
         self._check_radios()
+        self._check_cabling()
         self._check_model()
         self._check_air()
 
@@ -132,6 +133,27 @@ class Settings:
             for key, problem in problems:
                 raise ConflictError(
                     f"{name}: {problem}", f"{own}.{key}", f"radio.{key}", own, "radio"
+                )
+
+    def _check_cabling(self) -> None:
+        testbed, cabling = self.testbed, self.testbed.cabling
+        if cabling and not testbed.on_usrps:
+            raise ConflictError(
+                "cabling needs the output power and the noise of a model of USRP; give "
+                "radio.model, or remove cabling and set air.snr",
+                "cabling",
+            )
+        for node in testbed.nodes:
+            own, key = testbed.node(node), testbed.key_of(node)
+            if own.attenuator_db is not None and not cabling:
+                raise ConflictError(
+                    "a node's own attenuator needs the others' too; give cabling.attenuator",
+                    f"{key}.attenuator",
+                )
+            if getattr(own, "distance_m", None) and not (cabling and cabling.distance_m):
+                raise ConflictError(
+                    "a device's own distance needs the others' too; give cabling.distance",
+                    f"{key}.distance",
                 )
 
     def _check_model(self) -> None:

@@ -1,15 +1,16 @@
 """A testbed says what exists: nodes, radios, clocks and, in simulation, the air."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
 from oac_sdr.config.air import Air
 from oac_sdr.config.clock import Clock
 from oac_sdr.config.radio import OwnSettings, Radio
+from oac_sdr.config.rf.cabling import Cabling
 from oac_sdr.config.section import FORMAT_VERSION, AnyCase, ConflictError, Section, Version
-from oac_sdr.config.units import Decibels, Ratio, Seconds
+from oac_sdr.config.units import Decibels, Metres, Ratio, Seconds
 
 #: Devices are nodes 0 to K-1. The access point is -1, the last row of any array of nodes.
 ACCESS_POINT = -1
@@ -24,6 +25,7 @@ class Node(OwnSettings):
     """One radio and its host."""
 
     name: Name
+    attenuator_db: Decibels | None = Field(None, ge=0, le=120)
 
 
 class AccessPoint(Node):
@@ -35,6 +37,7 @@ class Device(Node):
     power: Ratio | None = Field(None, ge=1e-6, le=1e12)
     beta: float | None = Field(None, ge=0, le=10)
     path_loss_db: Decibels = Field(0, ge=-30, le=100)
+    distance_m: Metres | None = Field(None, alias="distance", ge=0.01, le=1e5)
 
 
 class Frame(Section):
@@ -102,6 +105,7 @@ class Testbed(Section):
     radio: Radio
     access_point: AccessPoint = AccessPoint()
     devices: tuple[Device, ...] = Field(min_length=1, max_length=MAX_DEVICES)
+    cabling: Cabling | None = None
     clock: Clock = Clock()
     frame: Frame = Frame()
     link: Link = Link()
@@ -134,6 +138,19 @@ class Testbed(Section):
             seen.add(device.name)
         return self
 
+    @model_serializer(mode="wrap")
+    def _without_unused_snr(self, dump: Callable[["Testbed"], dict[str, Any]]) -> dict[str, Any]:
+        """Written out, the default of air.snr would count as stated, and replace the budget."""
+        keys = dump(self)
+        if self.follows_budget:
+            keys["air"].pop("snr", None)
+        return keys
+
+    @property
+    def follows_budget(self) -> bool:
+        """Whether the simulated levels come from the gains and the cabling, and not air.snr."""
+        return self.cabling is not None and "snr_db" not in self.air.model_fields_set
+
     @property
     def nodes(self) -> list[int]:
         """The index of every node, the access point last."""
@@ -152,16 +169,14 @@ class Testbed(Section):
         """Whether slow power control makes the devices alike, as the paper has them."""
         if self.link.equalize is not None:
             return self.link.equalize
-        real = self.on_usrps and not self.is_virtual
-        return not (real or any(device.path_loss_db for device in self.devices))
+        return not (self.on_usrps or any(device.path_loss_db for device in self.devices))
 
     @property
     def measures_gains(self) -> bool:
         """Whether the solver uses the surveyed distribution of gains in place of Rayleigh's."""
         if self.link.gains is not None:
             return self.link.gains == "measured"
-        real = self.on_usrps and not self.is_virtual
-        return real or self.air.fading not in ("rayleigh", "doppler")
+        return self.on_usrps or self.air.fading not in ("rayleigh", "doppler")
 
     @property
     def prefers_echo(self) -> bool:

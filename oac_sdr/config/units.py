@@ -44,11 +44,15 @@ def seconds(value: object) -> float:
     return _parse(value, _SECONDS, "a duration", "10 ms, 2.5 us or 0.01")
 
 
+def metres(value: object) -> float:
+    """A distance, in metres."""
+    return _parse(value, {"": 0, "m": 0, "cm": -2, "mm": -3, "km": 3}, "a distance", "3 m or 50 cm")
+
+
 def level_db(value: object) -> float:
     """A level or a gain, in dB."""
-    return _parse(
-        value, {"": 0, "db": 0, "dbfs": 0, "dbc": 0, "dbc/hz": 0}, "a level in dB", "25 dB or 12.5"
-    )
+    units = dict.fromkeys(("", "db", "dbfs", "dbc", "dbc/hz", "dbi"), 0)
+    return _parse(value, units, "a level in dB", "25 dB or 12.5")
 
 
 def parts_per_million(value: object) -> float:
@@ -78,6 +82,7 @@ def _whole(value: object) -> object:
 Count = Annotated[int, BeforeValidator(_whole)]
 Hertz = Annotated[float, BeforeValidator(hertz)]
 Seconds = Annotated[float, BeforeValidator(seconds)]
+Metres = Annotated[float, BeforeValidator(metres)]
 Decibels = Annotated[float, BeforeValidator(level_db)]
 Degrees = Annotated[float, BeforeValidator(degrees)]
 Ppm = Annotated[float, BeforeValidator(parts_per_million)]

@@ -11,6 +11,7 @@ import numpy as np
 from oac_sdr.arrays import complex_normal
 from oac_sdr.config.experiment import DEFAULT_ROUNDS
 from oac_sdr.config.load import Override, load_settings
+from oac_sdr.config.rf.levels import dangers
 from oac_sdr.config.settings import Settings
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.data.cutting import agreed_range, cut_data
@@ -103,6 +104,8 @@ def prepare(
         )
     if implied:
         settings = load_settings(experiment_file, [*overrides, *implied])
+    if danger := next(dangers(settings.testbed), None):
+        raise InputError(danger)
     CalibrationSchedule(settings)
     _rehearse(settings, catalog)
 

@@ -1,0 +1,32 @@
+# Copy this file, and change the addresses. Read docs/usrp.md before you transmit.
+# To rehearse without radios: oac run --testbed n320 --virtual
+version: 1
+description: Three USRP N320 on a shared 10 MHz and PPS.
+
+radio:
+  model: n320
+  center_freq: 915 MHz      # a band that you may transmit in, or cables
+  sample_rate: 1 MS/s
+  master_clock: 200 MHz     # or 245.76 or 250 MHz; best an even multiple of the rate
+  rx_gain: 55 dB            # 0 to 60
+  tx_gain: 55 dB            # 0 to 60
+  tx_gain_ceiling: 60 dB    # oac doctor --find-gains goes no higher
+  backoff: 30 dB            # mean power below full scale: channel inversion has tall peaks
+
+cabling:                    # say what is really there: the check for damage goes by it
+  attenuator: 30 dB         # on every TX/RX port
+  loss: 1 dB                # in the cables and the combiner; over the air, add a distance
+
+access_point:
+  args: type=n3xx,addr=192.168.10.2
+  antennas: 1               # up to 2, from RF0 on
+
+devices:
+  - args: type=n3xx,addr=192.168.10.3
+  - args: type=n3xx,addr=192.168.10.4
+
+clock:
+  model: wiener             # one 10 MHz and one PPS to every radio; free needs no clock cables
+
+frame:
+  round: 20 ms              # leaves room for a gap of 9 ms; bring-up chooses the gap

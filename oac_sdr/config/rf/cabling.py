@@ -1,0 +1,23 @@
+"""What a lab has put between its radios: attenuators, and a combiner or the air."""
+
+import math
+
+from pydantic import Field
+
+from oac_sdr.config.section import Section
+from oac_sdr.config.units import Decibels, Metres
+
+_LIGHT_M_PER_S = 299_792_458
+
+
+class Cabling(Section):
+    """With a distance the links are over the air, and without one they meet in a combiner."""
+
+    attenuator_db: Decibels = Field(0, ge=0, le=120)
+    loss_db: Decibels = Field(0, ge=0, le=150)
+    distance_m: Metres | None = Field(None, alias="distance", ge=0.01, le=1e5)
+    antenna_gain_db: Decibels = Field(0, ge=-30, le=40)
+
+
+def free_space_loss_db(distance_m: float, freq_hz: float) -> float:
+    return 20 * math.log10(4 * math.pi * distance_m * freq_hz / _LIGHT_M_PER_S)
