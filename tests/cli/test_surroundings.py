@@ -84,7 +84,7 @@ def test_a_full_disk_is_named_with_its_fix(error):
 
 def test_the_manual_imports_only_what_tools_oac_installs():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = re.search(r'pip_install run "\[?([\w,]*)', (ROOT / "tools/setup").read_text())[1]
+    extras = re.search(r'pip_install "\[?([\w,]*)', (ROOT / "tools/setup").read_text())[1]
     wanted = [project["optional-dependencies"][extra] for extra in extras.split(",") if extra]
     installed = {re.match(r"[\w-]+", each)[0] for each in sum(wanted, project["dependencies"])}
     manual = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
