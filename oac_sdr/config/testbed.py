@@ -1,9 +1,10 @@
 """A testbed says what exists: nodes, radios, clocks and, in simulation, the air."""
 
+import re
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_serializer, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_serializer, model_validator
 
 from oac_sdr.config.air import Air
 from oac_sdr.config.clock import Clock
@@ -20,12 +21,37 @@ MAX_ANTENNAS = 64
 
 Name = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
+_WORD, _IPV6 = r"\w[\w.-]*", r"[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]+"
+_HOST = re.compile(rf"({_WORD}@)*({_WORD}|{_IPV6})", re.ASCII | re.IGNORECASE)
+
+
+def _check_host(host: str) -> str:
+    """It reaches ssh, which may pass it to a shell, so only what is plainly a name passes."""
+    if not _HOST.fullmatch(host):
+        raise ValueError(
+            f"{host[:60]!r} is not a host; write it like lab-pc or me@192.0.2.7, and put a port or "
+            "other options of ssh in ~/.ssh/config"
+        )
+    return host
+
+
+def _check_folder(folder: str) -> str:
+    if not folder.isprintable():
+        raise ValueError("a folder's name is one line of printable characters")
+    return folder
+
+
+HostName = Annotated[str, Field(max_length=255), AfterValidator(_check_host)]
+HostFolder = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_check_folder)]
+
 
 class Node(OwnSettings):
     """One radio and its host."""
 
     name: Name
     attenuator_db: Decibels | None = Field(None, ge=0, le=120)
+    host: HostName | None = None
+    install_dir: HostFolder | None = None
 
 
 class AccessPoint(Node):
@@ -93,10 +119,11 @@ class Link(Section):
 
 
 class Control(Section):
-    """For nodes that are started by hand: the heartbeats' time-out, and the wait for nodes."""
+    """For nodes on other hosts: the heartbeats' time-out, the wait, and where oac-sdr is."""
 
     timeout_s: Seconds = Field(5, ge=1.5, le=600)
     wait_s: Seconds = Field(120, ge=1, le=10**6)
+    install_dir: HostFolder | None = None
 
 
 class Testbed(Section):
@@ -192,6 +219,12 @@ class Testbed(Section):
         """For a message."""
         names = [self.node(node).name for node in nodes]
         return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
+
+    @property
+    def hosts(self) -> dict[int, str]:
+        """The nodes that run on other hosts. Virtual USRPs share one server, on this machine."""
+        named = {} if self.is_virtual else {node: self.node(node).host for node in self.nodes}
+        return {node: host for node, host in named.items() if host}
 
     def radio_of(self, index: int) -> Radio:
         return self.radio.with_own(self.node(index)).with_sources(self.clock)
