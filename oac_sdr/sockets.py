@@ -25,9 +25,13 @@ def _socket(kind: int, options: Options | None, context: "zmq.Context[Socket] | 
     opened.maxmsgsize = MAX_MESSAGE_BYTES
     opened.sndhwm, opened.rcvhwm = _SEND_QUEUE, _RECEIVE_QUEUE
     opened.sndtimeo = 5000
+    _set(opened, options)
+    return opened
+
+
+def _set(opened: Socket, options: Options | None) -> None:
     for option, value in (options or {}).items():
         opened.set(option, value.encode() if isinstance(value, str) else value)
-    return opened
 
 
 def serve(
@@ -37,12 +41,18 @@ def serve(
     router = _socket(zmq.ROUTER, options, context)
     router.router_handover = 1  # a peer that reconnects keeps its identity
     router.backlog = 4096
+    listen(router, endpoint)
+    return router
+
+
+def listen(router: Socket, endpoint: str, options: Options | None = None) -> None:
+    """Add an endpoint. The options do not change those that it already has."""
+    _set(router, options)
     try:
         router.bind(endpoint)
     except zmq.ZMQError as error:
         router.close()
         raise RunError(f"cannot listen on {endpoint}: {error}; choose another address") from None
-    return router
 
 
 def connect(endpoint: str, options: Options | None = None) -> Socket:

@@ -27,6 +27,7 @@ for _command in (
     stored.replay,
     hosts.keys,
     hosts.node,
+    hosts.guest,
     hosts.ctl,
     doctor.doctor,
     grc.grc,

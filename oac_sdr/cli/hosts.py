@@ -70,6 +70,14 @@ def node(
         return Output({}, "")
 
 
+@click.command(hidden=True)
+def guest() -> None:
+    """Run the nodes that a controller orders on standard input. It starts this through ssh."""
+    from oac_sdr.fleets.guest import main
+
+    main()
+
+
 @command
 @click.argument(
     "action", type=choice("status", "watch", "pause", "resume", "recalibrate", "set", "stop")

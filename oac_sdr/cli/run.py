@@ -56,6 +56,7 @@ _FLAGS = (
 )
 @keys_option
 @click.option("--resume", type=click.Path(path_type=Path), metavar="RUN", help="Go on with a run.")
+@click.option("--ssh", is_flag=True, help="Let --resume log in to the hosts that its run names.")
 def run(
     experiment: Path | None,
     assignments: tuple[str, ...],
@@ -63,6 +64,7 @@ def run(
     listen: str | None,
     key_file: Path | None,
     resume: Path | None,
+    ssh: bool,
     **flags: Any,
 ) -> Output:
     """Sum the devices' values over the air.
@@ -82,7 +84,7 @@ def run(
     if resume and (experiment or out or others):
         raise InputError(
             "--resume takes its settings from the run; give only --engine, --listen and --keys, "
-            "and --scheme or --combiner to say where its code is"
+            "or --ssh, and --scheme or --combiner to say where its code is"
         )
     if key_file and not listen:
         raise InputError("--keys is for nodes on other hosts; add --listen HOST:PORT")
@@ -90,7 +92,7 @@ def run(
     commands = CommandQueue()
     with live_view(lambda: commands.status):
         if resume:
-            finished = running.resume(resume, address, commands, overrides)
+            finished = running.resume(resume, address, commands, overrides, ssh)
         else:
             finished = running.execute(prepare(experiment, overrides), out, address, commands)
     return describe_run(finished)

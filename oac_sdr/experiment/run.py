@@ -15,7 +15,7 @@ from oac_sdr.experiment.remote_source import RemoteSource
 from oac_sdr.experiment.resume import job_of, reopen
 from oac_sdr.experiment.steering import Steering
 from oac_sdr.fleets.hooks import Hooks
-from oac_sdr.fleets.launch import launch
+from oac_sdr.fleets.launch import hosts_reached, launch
 from oac_sdr.fleets.remote import RemoteFleet
 from oac_sdr.fleets.tapped import TappedFleet
 from oac_sdr.network.command_queue import CommandQueue
@@ -41,10 +41,19 @@ def resume(
     listen: Address | None = None,
     commands: CommandQueue | None = None,
     overrides: Sequence[Override] = (),
+    ssh: bool = False,
 ) -> Run:
-    """Go on from the last finished round, with the changes that the operator had made."""
+    """Go on from the last finished round, with the changes that the operator had made.
+
+    `ssh` is the user's leave to log in to the hosts that the folder names.
+    """
     job = job_of(run := load_run(folder), overrides)
     _check_source(job, listen)
+    if not ssh and (hosts := hosts_reached(job.settings, listen)):
+        raise InputError(
+            f"this run starts nodes on {', '.join(hosts)}, and a run folder is not trusted to name "
+            f"hosts; check them and install_dir in {job.settings.experiment.testbed}, and add --ssh"
+        )
     return _carry_out(job, reopen(run, job), listen, commands)
 
 
@@ -58,6 +67,7 @@ def _carry_out(
 ) -> Run:
     recorder = Recorder(writer.folder, job.settings.testbed)
     commands = commands or CommandQueue()
+    flags = " --ssh" * bool(hosts_reached(job.settings, listen))
     hooks = Hooks(
         commands,
         lambda address: writer.update(control=address.endpoint),
@@ -74,19 +84,19 @@ def _carry_out(
         cause = str(error) or "interrupted"
         if writer.abandon(cause, job.table):
             illustrate(Run(writer.folder, writer.manifest))
-            raise _with_way_on(cause, writer) from error
+            raise _with_way_on(cause, writer, flags) from error
         raise
     try:
         run = writer.finish(job.table, "stopped by the operator" if stopped else "")
     except (RunError, KeyboardInterrupt) as error:
-        raise _with_way_on(str(error) or "interrupted", writer) from error
+        raise _with_way_on(str(error) or "interrupted", writer, flags) from error
     illustrate(run)
     return run
 
 
-def _with_way_on(cause: str, writer: RunWriter) -> RunError:
+def _with_way_on(cause: str, writer: RunWriter, flags: str) -> RunError:
     kept = f"The {writer.rounds} finished rounds are kept. To go on: oac run --resume"
-    return RunError(f"{cause}\n{kept} {shlex.quote(str(writer.folder))}")
+    return RunError(f"{cause}\n{kept} {shlex.quote(str(writer.folder))}{flags}")
 
 
 def _aggregate(

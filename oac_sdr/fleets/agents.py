@@ -3,7 +3,7 @@
 import contextlib
 import resource
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from oac_sdr.air.medium import Medium
@@ -12,11 +12,13 @@ from oac_sdr.config.settings import Settings
 from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.fleets.processes import NodeProcesses
 from oac_sdr.fleets.remote import AirService, RemoteFleet
+from oac_sdr.fleets.ssh import HostProcesses
 from oac_sdr.network.hub import Hub
-from oac_sdr.network.keys import Address, Gate
+from oac_sdr.network.keys import Address, Gate, fresh_keys
 from oac_sdr.radio.require import require_gnuradio
 from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.scratch import socket_folder
+from oac_sdr.sockets import Socket
 from oac_sdr.virtual_usrp.process import VirtualUsrps
 
 #: The death of a local node is seen at once, so its heartbeats need only catch one that hangs.
@@ -27,29 +29,43 @@ _LOCAL_TIMEOUT_S = 30.0
 def open_agents(
     settings: Settings, catalog: Catalog, listen: Address | None, hooks: Hooks
 ) -> Iterator[RemoteFleet]:
-    """Wait for agents at an address, or else start them all on this machine.
+    """Wait for agents at an address, or else start them all: here, or on their hosts.
 
-    The sockets of local nodes are files in a folder of this user's alone. Nobody would restart such
-    a node, so its loss ends the run, where the loss of a device on another host does not.
+    The sockets of local nodes are files in a folder of this user's alone. Nobody would restart a
+    node that was started here, so its loss ends the run, where that of any other device does not.
     """
-    if listen is None:
+    testbed = settings.testbed
+    if listen is None and len(testbed.hosts) < len(testbed.nodes):
         require_gnuradio(really_import=False)
     catalog.check_loadable()
-    testbed = settings.testbed
     nodes = {testbed.node(node).name: node for node in testbed.nodes}
     _allow_open_files(8 * len(nodes) + 256)
     with contextlib.ExitStack() as stack:
         folder = socket_folder()
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         address = listen or Address(f"ipc://{folder}/control")
-        gate = stack.enter_context(contextlib.closing(Gate(address)))
-        air = stack.enter_context(contextlib.closing(_open_air(settings, folder, gate, address)))
-        checks = [air.check]
+        hosts = {} if listen else testbed.hosts
+        # Other hosts reach a second socket through ssh, and there each key stands for one name.
+        entrance = address
+        if hosts:
+            own, keys = fresh_keys([testbed.node(node).name for node in hosts])
+            entrance = Address(f"ipc://{folder}/hosts", own)
+        gate = stack.enter_context(contextlib.closing(Gate(entrance)))
+
+        def serve_air() -> Socket:
+            return gate.serve(entrance.air_endpoint, address.air_endpoint if hosts else None)
+
+        air = _open_air(settings, folder, address, serve_air)
+        checks = [stack.enter_context(contextlib.closing(air)).check]
         if listen is None:
             processes = NodeProcesses(testbed, address.endpoint, folder, catalog.sources)
             checks.append(stack.enter_context(contextlib.closing(processes)).check)
-        timeout_s = testbed.control.timeout_s if listen else _LOCAL_TIMEOUT_S
-        hub = Hub(gate.serve(address.endpoint), nodes, timeout_s, gate.names, hooks.commands)
+        if hosts:
+            logins = HostProcesses(testbed, entrance, keys, catalog)
+            checks.append(stack.enter_context(contextlib.closing(logins)).check)
+        timeout_s = testbed.control.timeout_s if listen or hosts else _LOCAL_TIMEOUT_S
+        router = gate.serve(entrance.endpoint, address.endpoint if hosts else None)
+        hub = Hub(router, nodes, timeout_s, gate.names, hooks.commands, has_private=bool(hosts))
         stack.callback(hub.close)
         hub.on_recording = lambda node, message: hooks.on_recording(node, message.pieces)
         hooks.on_listening(address)
@@ -85,7 +101,9 @@ class _VirtualAir(VirtualUsrps, _RealAir):
     pass
 
 
-def _open_air(settings: Settings, folder: Path, gate: Gate, address: Address) -> AirService:
+def _open_air(
+    settings: Settings, folder: Path, address: Address, serve: Callable[[], Socket]
+) -> AirService:
     testbed, seed = settings.testbed, settings.experiment.seed
     if testbed.is_virtual:
         # Beside a socket file, the path is known ahead, for a drawn flowgraph's blocks.
@@ -93,7 +111,7 @@ def _open_air(settings: Settings, folder: Path, gate: Gate, address: Address) ->
         return _VirtualAir(testbed, seed, Path(beside) if beside else folder / "air")
     if testbed.on_usrps:
         return _RealAir()
-    return AirServer(Medium(testbed, seed, settings.chance_seed), gate.serve(address.air_endpoint))
+    return AirServer(Medium(testbed, seed, settings.chance_seed), serve())
 
 
 def _allow_open_files(count: int) -> None:

@@ -32,6 +32,13 @@ def launch(
     return _open_direct(settings, catalog, hooks)
 
 
+def hosts_reached(settings: Settings, listen: Address | None) -> list[str]:
+    """The hosts that `launch` would log in to."""
+    if listen or settings.experiment.engine != "radio":
+        return []
+    return sorted(set(settings.testbed.hosts.values()))
+
+
 @contextlib.contextmanager
 def _open_direct(settings: Settings, catalog: Catalog, hooks: Hooks) -> Iterator[Fleet]:
     with contextlib.ExitStack() as stack:

@@ -11,24 +11,23 @@ from pathlib import Path
 
 from oac_sdr.config.testbed import Testbed
 from oac_sdr.errors import RunError
+from oac_sdr.fleets.spawn import QUIET
 
 #: Up to this many nodes have a process each. More share processes, to save memory.
 MOST_PROCESSES = 16
 
-_QUIET = {
-    # The matrices are small, and one thread pool per node would fight over the cores.
-    "OPENBLAS_NUM_THREADS": "1",
-    "OMP_NUM_THREADS": "1",
-    # Faults are reported with their rounds, so UHD's banners and single letters are only noise.
-    "UHD_LOG_CONSOLE_LEVEL": "warning",
-    "UHD_LOG_FASTPATH_DISABLE": "1",
-}
+
+def order_for(testbed: Testbed, names: list[str]) -> dict[str, object]:
+    """What the parent of these nodes is told, on whichever host."""
+    groups = [names[first::MOST_PROCESSES] for first in range(min(len(names), MOST_PROCESSES))]
+    return {"groups": groups, "lockstep": not testbed.on_usrps}
 
 
 class NodeProcesses:
     def __init__(self, testbed: Testbed, endpoint: str, folder: Path, schemes: list[str]) -> None:
-        """Start an agent for each node. `folder` is removed when they have all ended."""
-        names = [testbed.node(node).name for node in testbed.nodes]
+        """Start an agent for each node with no host. `folder` is removed when all have ended."""
+        elsewhere = testbed.hosts
+        names = [testbed.node(node).name for node in testbed.nodes if node not in elsewhere]
         reader, writer = os.pipe()
         self._status = os.fdopen(reader)
         self._parent = subprocess.Popen(
@@ -36,22 +35,17 @@ class NodeProcesses:
             stdin=subprocess.PIPE,
             stdout=2,  # GNU Radio logs to standard output, which belongs to the result
             text=True,
-            env=_QUIET
+            env=QUIET
             | dict(os.environ)
             | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             pass_fds=[writer],
             start_new_session=True,  # Ctrl-C reaches the controller alone, which ends the rest
         )
         os.close(writer)
-        groups = [names[first::MOST_PROCESSES] for first in range(min(len(names), MOST_PROCESSES))]
-        order: dict[str, object] = {
-            "groups": groups,
+        order = order_for(testbed, names) | {
             "endpoint": endpoint,
             "folder": str(folder),
             "status_fd": writer,
-        }
-        order |= {
-            "lockstep": not testbed.on_usrps,
             "isolate": testbed.is_virtual,
             "schemes": schemes,
         }

@@ -78,6 +78,8 @@ class RemoteFleet:
                 )
                 if time.monotonic() > deadline:
                     advice = "start oac node on each, and check its name, address and keys"
+                    if not self._tolerant:
+                        advice = "see what slows its host, or lengthen control.wait"
                     raise RunError(
                         "\n".join(
                             [
@@ -221,8 +223,9 @@ class RemoteFleet:
 
     def _raise_for_losses(self) -> None:
         if self.losses and not (self.survives_losses and ACCESS_POINT in self._peers):
-            raise RunError(
-                "\n".join(
-                    f"{self._settings.testbed.names([node])}: {why}" for node, why in self.losses
-                )
-            )
+            raise RunError("\n".join(f"{self._name(node)}: {why}" for node, why in self.losses))
+
+    def _name(self, node: int) -> str:
+        testbed = self._settings.testbed
+        host = None if self._tolerant else testbed.hosts.get(node)
+        return testbed.names([node]) + f" on {host}" * bool(host)

@@ -13,8 +13,9 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import Any, NoReturn
 
 from oac_sdr.errors import OacError
 from oac_sdr.radio.require import require_gnuradio
@@ -23,22 +24,35 @@ from oac_sdr.virtual_usrp.namespace import enter_loopback_namespace
 _JOIN_S = 120.0
 _GRACE_S = 1.5
 
+QUIET = {
+    # The matrices are small, and one thread pool per node would fight over the cores.
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    # Faults are reported with their rounds, so UHD's banners and single letters are only noise.
+    "UHD_LOG_CONSOLE_LEVEL": "warning",
+    "UHD_LOG_FASTPATH_DISABLE": "1",
+}
+
 
 def main() -> None:
     order = json.loads(sys.stdin.readline())
     with os.fdopen(order["status_fd"], "w", buffering=1) as status:
+
+        def report(failure: str) -> None:
+            print(json.dumps(failure), file=status)
+
         try:
             if order["isolate"]:
                 enter_loopback_namespace()
-            require_gnuradio()
-            _watch(_fork_nodes(order), status)
+            watch(fork_nodes(order) if order["groups"] else {}, report)
         except OacError as error:
-            print(json.dumps(str(error)), file=status)
+            report(str(error))
             sys.stdin.read()
     shutil.rmtree(order["folder"], ignore_errors=True)
 
 
-def _fork_nodes(order: dict[str, Any]) -> dict[int, list[str]]:
+def fork_nodes(order: dict[str, Any]) -> dict[int, list[str]]:
+    require_gnuradio()
     import oac_sdr.agent.agent  # noqa: F401
 
     if order["lockstep"]:  # nothing is urgent, so a thread that wakes need not push its waker aside
@@ -55,15 +69,19 @@ def _fork_nodes(order: dict[str, Any]) -> dict[int, list[str]]:
 
 def _run_nodes(names: list[str], order: dict[str, Any]) -> NoReturn:
     from oac_sdr.agent.agent import Agent, Host
-    from oac_sdr.network.keys import Address
+    from oac_sdr.network.keys import Address, KeyFile
     from oac_sdr.schemes.catalog import Catalog
 
     status = 1
     try:
-        os.close(order["status_fd"])
+        if "status_fd" in order:
+            os.close(order["status_fd"])
         Path("/proc/self/comm").write_text(f"oac {names[0]}")
-        address, catalog = Address(order["endpoint"]), Catalog(order["schemes"])
-        agents = [Agent(Host(name, address, catalog)) for name in names]
+        keys = {name: KeyFile(**each) for name, each in order.get("keys", {}).items()}
+        catalog = Catalog(order["schemes"])
+        agents = [
+            Agent(Host(name, Address(order["endpoint"], keys.get(name)), catalog)) for name in names
+        ]
         threads = [threading.Thread(target=agent.serve, args=[_JOIN_S]) for agent in agents]
         for thread in threads:
             thread.start()
@@ -71,16 +89,21 @@ def _run_nodes(names: list[str], order: dict[str, Any]) -> NoReturn:
             thread.join()
         time.sleep(0.02)  # lets ZMQ send the last goodbye
         status = 0
+    except OacError as error:
+        print(error, file=sys.stderr, flush=True)
     finally:
         os._exit(status)
 
 
-def _watch(children: dict[int, list[str]], status: TextIO) -> None:
-    while not select.select([sys.stdin], [], [], 0.1)[0]:
+def watch(
+    children: dict[int, list[str]], report: Callable[[str], None], until_all_end: bool = False
+) -> None:
+    """Report each death until standard input closes, and then end the rest."""
+    while (children or not until_all_end) and not select.select([sys.stdin], [], [], 0.1)[0]:
         for names, code in _reap(children):
             if code:
                 cause = signal.Signals(-code).name if code < 0 else f"exit status {code}"
-                print(json.dumps(f"the process of {', '.join(names)} died ({cause})"), file=status)
+                report(f"the process of {', '.join(names)} died ({cause})")
     deadline = time.monotonic() + _GRACE_S
     while children and time.monotonic() < deadline:
         time.sleep(0.005)

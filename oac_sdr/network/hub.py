@@ -54,7 +54,10 @@ class Hub:
         timeout_s: float,
         key_names: Mapping[str, str] | None = None,
         commands: CommandQueue | None = None,
+        has_private: bool = False,
     ) -> None:
+        """`has_private` says that the router also has an endpoint that needs no key."""
+        self._has_private = has_private
         self._router, self._nodes, self._timeout_s, self._key_names = (
             router,
             nodes,
@@ -130,11 +133,12 @@ class Hub:
                 self._transmit(peer, messages.Heartbeat())
 
     def _take(self, address: bytes, frame: zmq.Frame) -> None:
-        key_name = None
+        key = key_name = None
         if self._key_names is not None:
             with contextlib.suppress(zmq.ZMQError):
-                key_name = self._key_names.get(str(frame.get("User-Id")))  # type: ignore[arg-type, unused-ignore]
-            if key_name is None:
+                key = str(frame.get("User-Id"))  # type: ignore[arg-type, unused-ignore]
+                key_name = self._key_names.get(key)
+            if key_name is None and not (key is None and self._has_private):
                 return
         peer = self._peers.get(address)
         if peer and peer.key_name != key_name:  # addresses are the peers' own choice

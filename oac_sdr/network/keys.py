@@ -36,19 +36,28 @@ class KeyFile(Message):
     allowed: dict[Key, str] | None = None
 
 
+def fresh_keys(names: list[str]) -> tuple[KeyFile, dict[str, KeyFile]]:
+    """The controller's keys, and those of each name."""
+    (public, secret), others = _new_pair(), {}
+    for name in names:
+        own, own_secret = _new_pair()
+        others[name] = KeyFile(public=own, secret=own_secret, controller=public)
+    allowed = {keys.public: name for name, keys in others.items()}
+    return KeyFile(public=public, secret=secret, allowed=allowed), others
+
+
 def make_keys(folder: Path, names: list[str]) -> list[Path]:
     """Write a file for the controller, one for the operator, and one for each node."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} is not empty, and keys are never overwritten; choose another")
-    public, secret = _new_pair()
-    files, allowed = {}, {}
-    for name in (OPERATOR, *names):
+    controller, others = fresh_keys([OPERATOR, *names])
+    files: dict[str, KeyFile] = {}
+    for name, keys in others.items():
         stem = "operator" if name == OPERATOR else "node-" + re.sub(r"[^\w.-]", "_", name)
         while stem in files:
             stem += "_"
-        own, own_secret = _new_pair()
-        files[stem], allowed[own] = KeyFile(public=own, secret=own_secret, controller=public), name
-    files["controller"] = KeyFile(public=public, secret=secret, allowed=allowed)
+        files[stem] = keys
+    files["controller"] = controller
     with writing_to(folder):
         folder.mkdir(0o700, parents=True, exist_ok=True)
         for stem, keys in files.items():
@@ -61,8 +70,8 @@ def make_keys(folder: Path, names: list[str]) -> list[Path]:
 class Address:
     """Where the controller listens, and the keys to use there."""
 
-    def __init__(self, text: str, key_file: Path | None = None) -> None:
-        self.keys = _read_keys(key_file) if key_file else None
+    def __init__(self, text: str, key_file: Path | KeyFile | None = None) -> None:
+        self.keys = key_file if isinstance(key_file, KeyFile | None) else _read_keys(key_file)
         self._key_file, self.endpoint = key_file, text
         if text.startswith("ipc://"):
             return
@@ -118,11 +127,16 @@ class Gate:
         """Called by the authenticator for every connection."""
         return key.decode() in (self.names or {})
 
-    def serve(self, endpoint: str) -> sockets.Socket:
+    def serve(self, endpoint: str, private: str | None = None) -> sockets.Socket:
+        """`private` is a second endpoint, a file of this user's alone, that needs no key."""
         options: dict[int, int | str] = {}
         if self._keys:
             options = {zmq.CURVE_SERVER: 1, zmq.CURVE_SECRETKEY: self._keys.secret}
-        return sockets.serve(endpoint, options, self._context)
+        if private is None:
+            return sockets.serve(endpoint, options, self._context)
+        router = sockets.serve(private, None, self._context)
+        sockets.listen(router, endpoint, options)
+        return router
 
     def close(self) -> None:
         """Call this after the sockets are closed: with no authenticator, CURVE admits any key."""
