@@ -25,6 +25,7 @@ class Chain:
         air_hz, air_rate_hz: The carrier and the rate of the simulated air.
         stated_gain_db: The testbed's gain, at which `air.snr` holds.
         sign: +1 on transmit, -1 on receive.
+        order: Which of the radio's channels is the stream's first, second and so on.
     """
 
     air_hz: float
@@ -35,6 +36,11 @@ class Chain:
     rate_hz: int = 1_000_000
     streaming_channels: int = 0
     drift_hz: float = 0.0
+    order: tuple[int, ...] = ()
+
+    @property
+    def selected(self) -> list[Channel]:
+        return [self.channels[index] for index in self.order] or self.channels
 
     def stream_ticks(self, air_ticks: int) -> int:
         return air_ticks * self.rate_hz // self.air_rate_hz
@@ -45,7 +51,7 @@ class Chain:
         The air has one rate and one band, and only the port TX/RX has an antenna.
         """
         mixed = np.zeros((self.streaming_channels, samples.shape[1]), np.complex64)
-        for row, source, channel in zip(mixed, samples, self.channels, strict=False):
+        for row, source, channel in zip(mixed, samples, self.selected, strict=False):
             lo_hz = self.sign * (channel.lo_hz - self.air_hz + self.drift_hz)
             in_band = abs(lo_hz + channel.dsp_hz) < self.rate_hz / 2
             if self.rate_hz == self.air_rate_hz and in_band and channel.antenna == "TX/RX":

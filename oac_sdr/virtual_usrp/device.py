@@ -2,28 +2,35 @@
 
 import numpy as np
 
-from oac_sdr.config.testbed import Testbed
+from oac_sdr.config.radio import Radio
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.config.usrps import MODELS
 from oac_sdr.seeds import stream
 from oac_sdr.virtual_usrp.chain import Chain, Channel
+from oac_sdr.virtual_usrp.families import family_of, parse_args
 from oac_sdr.virtual_usrp.streams import Receiver, Transmitter
-
-# Of the right order for each family, so that a frequency reads back a little off.
-_SYNTHESIZER_STEP_HZ = {"b200": 2.384, "b210": 2.384, "n210": 6105.0, "x310": 6105.0}
 
 _RELATCH_TICKS = 137
 _UNLOCKED_DRIFT_HZ = 300.0
+
+
+def reached_hz(radio: Radio, wanted_hz: float) -> float:
+    """Where this radio's synthesizer lands."""
+    model = str(radio.model)
+    wanted_hz = float(np.clip(wanted_hz, *MODELS[model].freq_range_hz))
+    return family_of(model).synthesize(wanted_hz, parse_args(radio.args or ""))
 
 
 class VirtualUsrp:
     """Positions and offsets here are in the air's ticks."""
 
     def __init__(self, testbed: Testbed, node: int, seed: int) -> None:
-        radio = testbed.radio_of(node)
+        radio = self._radio = testbed.radio_of(node)
         self.node, self.name = node, str(radio.model)
-        self.model = MODELS[self.name]
+        self.model, self.family = MODELS[self.name], family_of(self.name)
         self.rate_hz = testbed.ticks(1)
         self._rng = stream(seed, "virtual", node)
+        self._quirks = stream(seed, "quirks", node)
         self.master_clock_hz = next(iter(self.model.master_clocks_hz), 0.0)
         self.clock_source, self.time_source = "internal", self.model.time_sources[0]
         self.locked = True
@@ -31,14 +38,18 @@ class VirtualUsrp:
         self.offset = int(self._rng.integers(10 * self.rate_hz))  # it was switched on some time ago
         self.last_pps = 0
         self.next_pps: int | None = None
+        #: The radio's time at which commands are to be carried out, if they are timed.
+        self.command_tick = 0
 
         def chain(gain_db: float | None, sign: int, antenna: str) -> Chain:
             channels = [Channel(antenna) for _ in range(self.model.channels)]
-            air_hz = self._synthesize(radio.center_freq_hz)
+            air_hz = reached_hz(testbed.radio_of(ACCESS_POINT), radio.center_freq_hz)
             return Chain(air_hz, self.rate_hz, gain_db or 0, sign, channels)
 
-        self.receiver = Receiver(chain(radio.rx_gain_db, -1, "RX2"))
-        self.transmitter = Transmitter(chain(radio.tx_gain_db, +1, "TX/RX"), self._count_burst)
+        self.receiver = Receiver(chain(radio.rx_gain_db, -1, "RX2"), self._restart_lag)
+        self.transmitter = Transmitter(
+            chain(radio.tx_gain_db, +1, "TX/RX"), self.family, self._count_burst
+        )
         self.chains = {"rx": self.receiver.chain, "tx": self.transmitter.chain}
         name = testbed.node(node).name
         self._faults = [fault for fault in testbed.air.faults if fault.node == name]
@@ -47,13 +58,17 @@ class VirtualUsrp:
         self._count_burst()
 
     def pps_edge(self, position: int) -> None:
-        if self.time_source == "none":
+        if self.time_source in ("none", "mimo"):
             return
+        old_time = position + self.offset
         if self.next_pps is not None and self._misses_pps:
             self._misses_pps = False
         elif self.next_pps is not None:
             self.offset, self.next_pps = self.next_pps - position, None
-        self.last_pps = position + self.offset
+        self.last_pps = old_time if self.family.latches_old_time else position + self.offset
+
+    def lo_locked(self) -> bool:
+        return bool(self._quirks.random() >= self.family.false_unlocks)
 
     def set_rate(self, chain: Chain, wanted_hz: float) -> None:
         master_hz = self.master_clock_hz or wanted_hz
@@ -61,7 +76,7 @@ class VirtualUsrp:
         chain.rate_hz = round(master_hz / decimation)
 
     def retune(self, channel: Channel, wanted_hz: float) -> None:
-        channel.lo_hz = self._synthesize(wanted_hz)
+        channel.lo_hz = reached_hz(self._radio, wanted_hz)
         self._new_phase(channel)
 
     def set_gain(self, channel: Channel, gain_db: float) -> None:
@@ -69,7 +84,7 @@ class VirtualUsrp:
             channel.gain_db = gain_db
             self._new_phase(channel)
 
-    def open_stream(self, way: str, channels: int) -> None:
+    def open_stream(self, way: str, channels: int, args: str = "") -> None:
         other = self.chains["tx" if way == "rx" else "rx"].streaming_channels
         if channels > self.model.channels:
             raise ValueError(f"the {self.name} has {self.model.channels} channels")
@@ -78,18 +93,25 @@ class VirtualUsrp:
         if self.name == "b210" and channels == 2 and not other:
             self.offset -= _RELATCH_TICKS  # it reads its time, and writes it to both channels
         self.chains[way].streaming_channels = channels
+        if way == "rx":
+            self.receiver.packet_samples = self.family.samples_per_packet(parse_args(args))
 
     def close_stream(self, way: str) -> None:
         """The host is gone, and what it had queued goes too."""
         self.chains[way].streaming_channels = 0
         if way == "rx":
-            self.receiver = Receiver(self.receiver.chain)
+            self.receiver = Receiver(self.receiver.chain, self._restart_lag)
         else:
-            self.transmitter = Transmitter(self.transmitter.chain, self._count_burst)
+            self.transmitter = Transmitter(self.transmitter.chain, self.family, self._count_burst)
 
-    def _synthesize(self, wanted_hz: float) -> float:
-        step_hz = _SYNTHESIZER_STEP_HZ[self.name]
-        return round(float(np.clip(wanted_hz, *self.model.freq_range_hz)) / step_hz) * step_hz
+    @property
+    def tick_rate_hz(self) -> float:
+        return self.master_clock_hz or 16 * self.receiver.chain.rate_hz
+
+    def _restart_lag(self) -> float:
+        """Any tick of the master clock but the one that would hide the restart."""
+        ticks = round(self.tick_rate_hz / self.receiver.chain.rate_hz)
+        return int(self._quirks.integers(1, ticks)) / ticks if ticks > 1 else 0.0
 
     def _new_phase(self, channel: Channel) -> None:
         channel.lo_phase = complex(np.exp(2j * np.pi * self._rng.random()))
@@ -115,7 +137,7 @@ class VirtualUsrp:
             case "missed_pps":
                 self._misses_pps = True
             case "gain_change":
-                channel = self.chains["rx"].channels[0]
+                channel = self.chains["rx"].selected[0]
                 self.set_gain(channel, channel.gain_db + 1)
             case "lost_lock":
                 self.locked = False

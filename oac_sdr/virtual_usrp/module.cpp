@@ -8,12 +8,15 @@
 
 #include <uhd/device.hpp>
 #include <uhd/exception.hpp>
+#include <uhd/rfnoc/actions.hpp>
 #include <uhd/types/ranges.hpp>
 #include <uhd/types/sensors.hpp>
 #include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
 #include <uhd/utils/static.hpp>
 
+#include <algorithm>
+#include <cmath>
 #include <complex>
 #include <cstring>
 #include <iomanip>
@@ -25,6 +28,7 @@ namespace {
 
 using std::string;
 using sample = std::complex<float>;
+using action_ptr = std::shared_ptr<uhd::rfnoc::action_info>;
 
 constexpr size_t PACKET_SAMPLES = 2000;
 constexpr size_t PACKET_BYTES = 1 << 16;
@@ -108,20 +112,62 @@ header header_of(const string& packet) {
     return head;
 }
 
+// Between the host's format of samples and the server's, which is fc32.
+struct format {
+    void (*to_host)(const sample* from, size_t count, void* buffer);
+    void (*from_host)(const void* buffer, size_t first, size_t count, sample* to);
+};
+
+const format SAME_FORMAT{
+    [](const sample* from, size_t count, void* buffer) {
+        std::copy_n(from, count, static_cast<sample*>(buffer));
+    },
+    [](const void* buffer, size_t first, size_t count, sample* to) {
+        std::copy_n(static_cast<const sample*>(buffer) + first, count, to);
+    }};
+
+template <typename T, int FULL_SCALE> format format_with() {
+    return {
+        [](const sample* from, size_t count, void* buffer) {
+            const float* parts = reinterpret_cast<const float*>(from);
+            std::transform(parts, parts + 2 * count, static_cast<T*>(buffer), [](float part) {
+                return T(FULL_SCALE == 1 ? part : std::rint(std::clamp(part, -1.f, 1.f) * FULL_SCALE));
+            });
+        },
+        [](const void* buffer, size_t first, size_t count, sample* to) {
+            const T* parts = static_cast<const T*>(buffer) + 2 * first;
+            std::transform(parts, parts + 2 * count, reinterpret_cast<float*>(to),
+                [](T part) { return float(part) / FULL_SCALE; });
+        }};
+}
+
+format format_of(const uhd::stream_args_t& stream) {
+    if (stream.cpu_format == "fc32") return SAME_FORMAT;
+    if (stream.cpu_format == "fc64") return format_with<double, 1>();
+    if (stream.cpu_format == "sc16") return format_with<int16_t, 32767>();
+    throw uhd::value_error("the virtual USRP streams fc32, fc64 or sc16");
+}
+
 size_t open_stream(const link_ptr& control, const string& way, const uhd::stream_args_t& stream) {
-    if (stream.cpu_format != "fc32") throw uhd::value_error("the virtual USRP streams only fc32");
     const size_t channels = std::max<size_t>(stream.channels.size(), 1);
-    control->call(join("open", way, channels));
+    control->call(join("open", way, channels, stream.args.to_string()));
     return channels;
 }
 
 class receiver : public uhd::rx_streamer {
 public:
     receiver(link_ptr control, const uhd::device_addr_t& args, const uhd::stream_args_t& stream)
-        : _control(control), _data(args, "rx"), _channels(open_stream(control, "rx", stream)) {}
+        : _control(control), _data(args, "rx"), _format(format_of(stream)),
+          _channels(open_stream(control, "rx", stream)),
+          _packet_samples(std::stoul(control->call("packet"))) {}
 
     size_t get_num_channels() const override { return _channels; }
-    size_t get_max_num_samps() const override { return PACKET_SAMPLES; }
+    size_t get_max_num_samps() const override { return _packet_samples; }
+
+    // Pure virtual from UHD 4.8 on, and unknown before, so it cannot say `override`.
+    void post_input_action(const action_ptr&, const size_t) {
+        throw uhd::not_implemented_error("the virtual USRP has no RFNoC graph");
+    }
 
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override {
         _rate = std::stod(_control->call(join("stream", static_cast<char>(command.stream_mode),
@@ -139,9 +185,8 @@ public:
         const header head = header_of(_packet);
         const size_t count = std::min<size_t>(room, head.count - _offset);
         for (size_t channel = 0; channel < _channels; channel++) {
-            const size_t first = channel * head.count + _offset;
-            std::memcpy(buffers[channel], &_packet[sizeof head + first * sizeof(sample)],
-                count * sizeof(sample));
+            const sample* body = reinterpret_cast<const sample*>(_packet.data() + sizeof head);
+            _format.to_host(body + channel * head.count + _offset, count, buffers[channel]);
         }
         metadata.error_code = static_cast<uhd::rx_metadata_t::error_code_t>(head.code);
         metadata.has_time_spec = true;
@@ -159,7 +204,8 @@ public:
 private:
     link_ptr _control;
     connection _data;
-    const size_t _channels;
+    const format _format;
+    const size_t _channels, _packet_samples;
     string _packet;
     size_t _offset = 0;
     double _rate = 1;
@@ -168,10 +214,16 @@ private:
 class transmitter : public uhd::tx_streamer {
 public:
     transmitter(link_ptr control, const uhd::device_addr_t& args, const uhd::stream_args_t& stream)
-        : _data(args, "tx"), _channels(open_stream(control, "tx", stream)) {}
+        : _data(args, "tx"), _format(format_of(stream)),
+          _channels(open_stream(control, "tx", stream)) {}
 
     size_t get_num_channels() const override { return _channels; }
     size_t get_max_num_samps() const override { return PACKET_SAMPLES; }
+
+    // As the receiver's post_input_action.
+    void post_output_action(const action_ptr&, const size_t) {
+        throw uhd::not_implemented_error("the virtual USRP has no RFNoC graph");
+    }
 
     size_t send(const buffs_type& buffers, const size_t total, const uhd::tx_metadata_t& metadata,
         const double timeout) override {
@@ -183,9 +235,10 @@ public:
             const header head{metadata.time_spec.get_full_secs(),
                 metadata.time_spec.get_frac_secs(), flags, 0, 0, count};
             string packet(reinterpret_cast<const char*>(&head), sizeof head);
+            packet.resize(sizeof head + _channels * count * sizeof(sample));
+            sample* body = reinterpret_cast<sample*>(packet.data() + sizeof head);
             for (size_t channel = 0; count && channel < _channels; channel++)
-                packet.append(static_cast<const char*>(buffers[channel]) + sent * sizeof(sample),
-                    count * sizeof(sample));
+                _format.from_host(buffers[channel], sent, count, body + channel * count);
             if (!_data.put(packet, timeout)) break;
             sent += count;
         } while (sent < total);
@@ -205,6 +258,7 @@ public:
 
 private:
     connection _data;
+    const format _format;
     const size_t _channels;
 };
 
@@ -247,6 +301,8 @@ class virtual_usrp : public uhd::device {
 public:
     explicit virtual_usrp(const uhd::device_addr_t& args)
         : _args(args), _control(std::make_shared<connection>(args, "control")) {
+        if (_control->call(join("claim", getpid())) != "1")
+            throw uhd::assertion_error("another process holds this radio's USB interface");
         _type = USRP;
         _tree = uhd::property_tree::make();
         std::istringstream listing(_control->call("list"));
@@ -293,6 +349,13 @@ private:
 
 uhd::device_addrs_t find(const uhd::device_addr_t& hint) {
     if (hint.get("type", "") != "oac_virtual") return {};
+    try {
+        connection bus(hint, "search");
+        const string held_seconds = bus.call(join("search", getpid()));
+        if (held_seconds.empty()) return {};
+        usleep(std::stod(held_seconds) * 1e6);
+    } catch (const uhd::io_error&) {  // opening says what is wrong, which a search cannot
+    }
     return {hint};
 }
 

@@ -19,13 +19,17 @@ _HEADER = struct.Struct("=qdIIII")
 
 
 class Packet(NamedTuple):
-    """`tick` counts at the stream's own rate, and `samples` has the shape (channel, sample)."""
+    """`tick` counts at the stream's own rate, and `samples` has the shape (channel, sample).
+
+    The first sample was taken `late` of a tick after `tick`.
+    """
 
     tick: int
     flags: int = 0
     code: int = 0
     channel: int = 0
     samples: ComplexArray | None = None
+    late: float = 0.0
 
     @property
     def length(self) -> int:
@@ -34,7 +38,7 @@ class Packet(NamedTuple):
     def encode(self, rate_hz: int) -> bytes:
         seconds, rest = divmod(self.tick, rate_hz)
         head = _HEADER.pack(
-            seconds, rest / rate_hz, self.flags, self.code, self.channel, self.length
+            seconds, (rest + self.late) / rate_hz, self.flags, self.code, self.channel, self.length
         )
         return head if self.samples is None else head + pack_samples(self.samples)
 

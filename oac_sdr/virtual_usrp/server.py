@@ -19,8 +19,10 @@ from oac_sdr.air.medium import Medium, Window
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.priority import Priority, ask_for_real_time
 from oac_sdr.virtual_usrp.device import VirtualUsrp
+from oac_sdr.virtual_usrp.families import parse_args
 from oac_sdr.virtual_usrp.packets import PACKET_BYTES, Packet
 from oac_sdr.virtual_usrp.tree import Tree
+from oac_sdr.virtual_usrp.usb import UsbBus
 
 #: Samples reach the hosts in packets about this long.
 _STEP_S = 0.0005
@@ -44,6 +46,8 @@ class Server:
         self._medium = Medium(testbed, seed)
         self._usrps = {node: VirtualUsrp(testbed, node, seed) for node in testbed.nodes}
         self._trees = {node: Tree(usrp) for node, usrp in self._usrps.items()}
+        self._bus = UsbBus(node for node, usrp in self._usrps.items() if usrp.family.usb)
+        self._requests: dict[socket.socket, str] = {}
         self._nodes = np.array(testbed.nodes)
         self._rate_hz, self._speed = testbed.ticks(1), testbed.air.speed
         self._true_tick = self._aired_tick = 0.0
@@ -80,6 +84,7 @@ class Server:
                 self._tick((elapsed_s - wait_s) * speed * self._rate_hz)
             if self._true_tick - self._aired_tick >= _STEP_S * self._rate_hz:
                 self._air()
+            self._answer_requests()
             self._flush()
 
     @staticmethod
@@ -107,16 +112,34 @@ class Server:
                 Packet.decode(raw, chain.rate_hz), chain.stream_ticks(usrp.position)
             )
         else:
-            try:
-                reply = "+" + self._trees[client.usrp.node].answer(raw.decode())
-            except ValueError as error:
-                reply = f"-{error}"
-            with contextlib.suppress(OSError):
-                connection.send(reply.encode())
+            self._requests[connection] = raw.decode()
+            self._answer_requests()
+
+    def _answer_requests(self) -> None:
+        for connection, request in list(self._requests.items()):
+            client = self._clients[connection]
+            assert client
+            if not self._trees[client.usrp.node].must_wait(request):
+                del self._requests[connection]
+                try:
+                    reply = "+" + self._answer(connection, client.usrp.node, request)
+                except ValueError as error:
+                    reply = f"-{error}"
+                with contextlib.suppress(OSError):
+                    connection.send(reply.encode())
+
+    def _answer(self, connection: socket.socket, node: int, request: str) -> str:
+        match request.split():
+            case ["search", process]:
+                held_s = self._bus.search(connection, process, node)
+                return "" if held_s is None else str(held_s)
+            case ["claim", process]:
+                return str(int(self._bus.open(connection, process, node)))
+        return self._trees[node].answer(request)
 
     def _greet(self, connection: socket.socket, greeting: str) -> None:
         role, _, text = greeting.partition(" ")
-        args = dict(pair.partition("=")[::2] for pair in text.split(","))
+        args = parse_args(text)
         usrp = {str(node): usrp for node, usrp in self._usrps.items()}.get(args.get("serial", "-1"))
         if usrp is None:
             self._hang_up(connection)
@@ -126,6 +149,8 @@ class Server:
 
     def _hang_up(self, connection: socket.socket) -> None:
         client = self._clients.pop(connection)
+        self._requests.pop(connection, None)
+        self._bus.release(connection)
         connection.close()
         if client and client.role in client.usrp.chains:
             client.usrp.close_stream(client.role)
@@ -146,6 +171,13 @@ class Server:
                 usrp.pps_edge(position)
         for usrp, position in zip(usrps, self._positions(self._true_tick), strict=True):
             usrp.position = max(position, usrp.position)
+            if usrp.time_source == "mimo":
+                usrp.offset = self._mimo_master(usrp).offset
+
+    def _mimo_master(self, slave: VirtualUsrp) -> VirtualUsrp:
+        """The cable leads to an N210 that keeps its own time, by preference the access point."""
+        usrps = reversed(self._usrps.values())
+        return next((u for u in usrps if u.name == slave.name and u.time_source != "mimo"), slave)
 
     def _air(self) -> None:
         """Put on the air what is due, and then let every receiver hear it."""
@@ -182,7 +214,7 @@ class Server:
 
     def _flush(self) -> None:
         for connection, client in self._clients.items():
-            if client and client.role != "control":
+            if client and client.role in client.usrp.chains:
                 usrp = client.usrp
                 waiting = usrp.receiver.outbox if client.role == "rx" else usrp.transmitter.events
                 with contextlib.suppress(OSError):  # full for now, or about to hang up

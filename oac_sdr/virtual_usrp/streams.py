@@ -7,9 +7,13 @@ plus an offset, and setting the time changes only that offset.
 from collections import deque
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
+from oac_sdr.air.propagation import RINGING, link_filters
 from oac_sdr.arrays import ComplexArray
 from oac_sdr.virtual_usrp import packets
 from oac_sdr.virtual_usrp.chain import Chain
+from oac_sdr.virtual_usrp.families import Family
 from oac_sdr.virtual_usrp.packets import Packet
 
 _RX_BUFFER_PACKETS = 500
@@ -19,8 +23,8 @@ _TX_BUFFER_PACKETS = 64
 class Transmitter:
     """Packets leave in order, each at its time. One that is late is dropped."""
 
-    def __init__(self, chain: Chain, on_burst: Callable[[], None]) -> None:
-        self.chain, self._on_burst = chain, on_burst
+    def __init__(self, chain: Chain, family: Family, on_burst: Callable[[], None]) -> None:
+        self.chain, self._family, self._on_burst = chain, family, on_burst
         self.queue: deque[tuple[Packet, int]] = deque()
         self.events: deque[Packet] = deque(maxlen=1000)
         #: The stretches of positions in which the receiver is switched away.
@@ -82,7 +86,10 @@ class Transmitter:
                 self._in_burst, self._burst_start = True, start
             self._free_at = start + packet.length
             self.busy.append((start, self._free_at))
-            yield start, self.chain.mix(packet.samples, start, start - self._burst_start)
+            since = start - self._burst_start
+            mixed = self.chain.mix(packet.samples, start, since)
+            mixed[:, : max(round(self._family.dead_s * self.chain.rate_hz) - since, 0)] = 0
+            yield start, mixed
         if packet.flags & packets.END and self._in_burst:
             self._in_burst = False
             self._acks.append(self._free_at - 1)
@@ -92,13 +99,18 @@ class Transmitter:
         self._report(packets.UNDERFLOW, self._free_at + offset)
 
     def _report(self, code: int, tick: int) -> None:
-        channels = range(self.chain.streaming_channels)
+        count = self.chain.streaming_channels
+        channels = (self._family.usb and self.chain.order[:count]) or range(count)
         self.events.extend(Packet(tick, code=code, channel=channel) for channel in channels)
 
 
 class Receiver:
-    def __init__(self, chain: Chain) -> None:
-        self.chain = chain
+    """`draw_lag` says how far off its old grid, as a part of a sample, a restart leaves it."""
+
+    def __init__(self, chain: Chain, draw_lag: Callable[[], float]) -> None:
+        self.chain, self._draw_lag = chain, draw_lag
+        #: Samples leave the radio only when they fill a packet.
+        self.packet_samples = 1
         self.outbox: deque[Packet] = deque()
         #: The next position to deliver; None while the stream is stopped.
         self.position: int | None = None
@@ -106,19 +118,27 @@ class Receiver:
         self.lose = 0
         self._end: int | None = None
         self._overflowed = False
+        self._lag = 0.0
+        self._recent: ComplexArray | None = None
 
     def command(self, start: int, now: int, count: int | None) -> None:
         if start < now:
             self.outbox.append(Packet(0, code=packets.LATE_COMMAND))
         else:
             self.position, self._end = start, None if count is None else start + count
+            self._lag = 0.0
 
     def wanted(self, until: int) -> tuple[int, int] | None:
         """The next stretch to deliver, as its position and length."""
         if self.position is None:
             return None
-        length = min(until, until if self._end is None else self._end) - self.position
-        return (self.position, min(length, packets.PACKET_SAMPLES)) if length > 0 else None
+        whole = self.packet_samples
+        if self._end is not None and self._end <= until:
+            length = self._end - self.position
+        else:
+            length = (until - self.position) // whole * whole
+        most = max(packets.PACKET_SAMPLES // whole, 1) * whole
+        return (self.position, min(length, most)) if length > 0 else None
 
     def deliver(
         self, position: int, heard: ComplexArray, offset: int, deaf: deque[tuple[int, int]]
@@ -131,11 +151,23 @@ class Receiver:
             self.lose, self._overflowed = max(self.lose - length, 0), True
             return
         if self._overflowed:
-            self._overflowed = False
+            # UHD starts the stream again, at whatever tick the master clock has reached.
+            self._overflowed, self._lag, self._recent = False, self._draw_lag(), None
             self.outbox.append(Packet(position + offset, code=packets.OVERFLOW))
         samples = self.chain.mix(heard, position, position)
         for start, end in reversed(deaf):
             if end <= position:
                 break
             samples[:, max(start - position, 0) : end - position] = 0
-        self.outbox.append(Packet(position + offset, packets.END * done, samples=samples))
+        packet = Packet(position + offset, packets.END * done, samples=samples)
+        self.outbox.append(self._off_grid(packet, samples) if self._lag else packet)
+
+    def _off_grid(self, packet: Packet, samples: ComplexArray) -> Packet:
+        """The same signal, sampled between the air's ticks, and stamped with its true time."""
+        taps = link_filters(np.ones((1, 1, 1), np.complex64), np.array([self._lag]))[0, 0]
+        if self._recent is None:
+            self._recent = np.zeros((len(samples), len(taps) - 1), np.complex64)
+        joined = np.hstack([self._recent, samples])
+        self._recent = joined[:, packet.length :]
+        between = np.array([np.convolve(row, taps, "valid") for row in joined])
+        return packet._replace(tick=packet.tick - RINGING - 1, late=1 - self._lag, samples=between)

@@ -40,6 +40,20 @@ def _choice(path: str, owner: object, attribute: str, options: Sequence[str]) ->
     yield f"{path}/options", _fixed("words", " ".join(options))
 
 
+def _subdevices(chain: Chain, slots: Sequence[str]) -> Property:
+    def choose(text: str) -> None:
+        # A radio with one front end answers to both names that its revisions have had.
+        names = text.replace("A:B", "A:A").split() if slots == ["A:A"] else text.split()
+        if not set(names) <= set(slots):
+            raise ValueError(f"{text} is not among {' '.join(slots)}")
+        chain.order = tuple(map(slots.index, names))
+
+    def chosen() -> str:
+        return " ".join([slots[index] for index in chain.order] or slots)
+
+    return Property("subdev", chosen, choose)
+
+
 def _number(
     path: str, get: Callable[[], float], put: Callable[[float], None], limits: str
 ) -> Entries:
@@ -51,6 +65,12 @@ class Tree:
     def __init__(self, usrp: VirtualUsrp) -> None:
         self._usrp = usrp
         self._properties = dict(self._board())
+
+    def must_wait(self, request: str) -> bool:
+        """Whether this is for the radio, and is a timed command whose time has not come."""
+        usrp = self._usrp
+        timed = request.startswith(("set ", f"get {_BOARD}/time/")) and "/time/cmd" not in request
+        return timed and usrp.position + usrp.offset < usrp.command_tick
 
     def answer(self, request: str) -> str:
         """Raises ValueError for what the radio refuses."""
@@ -66,8 +86,11 @@ class Tree:
                 return " ".join(
                     str(due - usrp.offset - at) for at, due in usrp.transmitter.arrivals
                 )
-            case ["open", way, channels]:
-                self._usrp.open_stream(way, int(channels))
+            case ["packet"]:
+                return str(self._usrp.receiver.packet_samples)
+            case ["open", way, rest]:
+                channels, _, args = rest.partition(" ")
+                self._usrp.open_stream(way, int(channels), args)
             case ["stream", mode, rest]:
                 count, at_once, time = rest.split(" ", 2)
                 self._command_stream(mode, int(count), None if at_once == "1" else time)
@@ -102,20 +125,21 @@ class Tree:
         def set_next_pps(time: str) -> None:
             usrp.next_pps = self._ticks(time)
 
-        def tick_rate() -> float:
-            return usrp.master_clock_hz or 16 * usrp.receiver.chain.rate_hz
+        def set_command_time(time: str) -> None:
+            usrp.command_tick = self._ticks(time)
 
         yield "/name", _fixed("text", "oac-sdr virtual USRP")
         yield f"{_BOARD}/name", _fixed("text", f"virtual {usrp.name.upper()}")
         yield f"{_BOARD}/eeprom", _fixed("eeprom", usrp.node)
-        yield f"{_BOARD}/tick_rate", Property("number", tick_rate)
+        yield f"{_BOARD}/tick_rate", Property("number", lambda: usrp.tick_rate_hz)
         now = Property("time", lambda: self._time(usrp.position + usrp.offset), set_now)
         yield f"{_BOARD}/time/now", now
         yield (
             f"{_BOARD}/time/pps",
             Property("time", lambda: self._time(usrp.last_pps), set_next_pps),
         )
-        yield f"{_BOARD}/time/cmd", _kept("time", "0 0")
+        command = Property("time", lambda: self._time(usrp.command_tick), set_command_time)
+        yield f"{_BOARD}/time/cmd", command
         yield from _choice(f"{_BOARD}/clock_source", usrp, "clock_source", model.clock_sources)
         yield from _choice(f"{_BOARD}/time_source", usrp, "time_source", model.time_sources)
         for sensor in ("ref_locked", "gps_locked", "mimo_locked")[: 2 + (usrp.name == "n210")]:
@@ -124,7 +148,7 @@ class Tree:
         slots = {"b": ["A:A", "A:B"], "n": ["A:0"], "x": ["A:0", "B:0"]}[usrp.name[0]]
         slots = slots[: model.channels]
         for way, chain in usrp.chains.items():
-            yield f"{_BOARD}/{way}_subdev_spec", _kept("subdev", " ".join(slots))
+            yield f"{_BOARD}/{way}_subdev_spec", _subdevices(chain, slots)
             for index, slot in enumerate(slots):
                 yield from self._channel(way, chain, chain.channels[index], index, slot)
 
@@ -136,13 +160,17 @@ class Tree:
         most_gain_db = model.most_rx_gain_db if way == "rx" else model.most_tx_gain_db
         low_hz, high_hz = model.freq_range_hz
 
+        def mixer() -> Channel:
+            """UHD numbers the digital mixers as the stream does, and not as the front ends."""
+            return chain.selected[index] if index < len(chain.selected) else channel
+
         yield from _number(
             f"{dsp}/rate", lambda: chain.rate_hz, lambda hz: usrp.set_rate(chain, hz), "1e4 2e8 0"
         )
         yield from _number(
             f"{dsp}/freq",
-            lambda: channel.dsp_hz,
-            lambda hz: setattr(channel, "dsp_hz", hz),
+            lambda: mixer().dsp_hz,
+            lambda hz: setattr(mixer(), "dsp_hz", hz),
             "-8e6 8e6 0",
         )
         yield from _number(
@@ -165,6 +193,6 @@ class Tree:
         yield f"{front}/bandwidth/range", _fixed("range", "2e5 56e6 0")
         yield f"{front}/name", _fixed("text", f"virtual {way.upper()}")
         yield f"{front}/connection", _fixed("text", "IQ")
-        yield f"{front}/sensors/lo_locked", _fixed("sensor", 1)
+        yield f"{front}/sensors/lo_locked", Property("sensor", lambda: int(usrp.lo_locked()))
         yield f"{codec}/name", _fixed("text", "virtual converter")
         yield f"{codec}/gains", _fixed("folder", "")

@@ -3,12 +3,19 @@
 import json
 import os
 import subprocess
+from functools import partial
 from pathlib import Path
 
 from oac_sdr.virtual_usrp.build import module_folder
 from oac_sdr.virtual_usrp.namespace import only_loopback
 from tests.grc.compiling import compile_flowgraph
+from tests.radio.rig import ask, control_link
 from tests.support import processes, wait_until
+
+
+def is_tuned(serial):
+    with control_link("c-air", serial) as link:
+        return ask(link, "get /mboards/0/dboards/A/tx_frontends/A/freq/value").startswith("91")
 
 
 def test_the_pair_joins_a_controller():
@@ -28,6 +35,8 @@ def test_the_pair_joins_a_controller():
                 graphs.append(
                     subprocess.Popen([*command, "--args", args, "--controller", "ipc://c"], env=env)
                 )
+                # Two B210s that are opened at once can keep each other from being found.
+                wait_until(partial(is_tuned, serial))
             output, errors = run.communicate(timeout=200)
         finally:
             for graph in graphs:

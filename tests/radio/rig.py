@@ -1,6 +1,7 @@
 """Two nodes on a quiet, flat channel, running scripts in place of the protocol."""
 
 import contextlib
+import socket
 import tempfile
 from pathlib import Path
 
@@ -18,6 +19,19 @@ from tests.support import settings_for, wait_until
 
 QUIET = {"devices": 1, "air__snr": 100, "air__taps": 1, "air__delay": 0, "clock__beta": 0}
 ROUND = 10_000
+
+
+def control_link(endpoint, node):
+    """A line to a virtual USRP, as another process would have it."""
+    link = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+    link.connect(endpoint)
+    link.send(f"control serial={node}".encode())
+    return link
+
+
+def ask(link, request):
+    link.send(request.encode())
+    return link.recv(2**16).decode()[1:]
 
 
 class Script:

@@ -1,0 +1,81 @@
+"""How the families of USRP differ in their habits, going by UHD's drivers and FPGA sources."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+#: The frequency that a radio reaches, from the one that is wanted and its device arguments.
+Synthesizer = Callable[[float, Mapping[str, str]], float]
+
+_HEADER_BYTES, _SAMPLE_BYTES = 16, 4
+
+
+def _ad9361(wanted_hz: float, _: Mapping[str, str]) -> float:
+    """Its oscillator runs above 6 GHz, in steps that it rounds down to, and is then halved."""
+    reference_hz, modulus = 80e6, 8388593
+    divider = max(2 ** math.ceil(math.log2(6e9 / wanted_hz)), 2)
+    whole, part = divmod(wanted_hz * divider / reference_hz, 1)
+    return reference_hz * (whole + int(part * modulus) / modulus) / divider
+
+
+def _ubx(wanted_hz: float, args: Mapping[str, str]) -> float:
+    """It steps by 1/4095 of its clock, which is divided until 20 times that fits the frequency."""
+    if wanted_hz < 500e6:  # mixed down from a fixed frequency
+        first_hz = _ubx(2100e6, args)
+        return first_hz - _ubx(first_hz - wanted_hz, args)
+    clock_hz = float(args.get("dboard_clock_rate", 50e6))
+    compared_hz = clock_hz / math.ceil(20 * clock_hz / wanted_hz)
+    return round(wanted_hz / compared_hz * 4095) * compared_hz / 4095
+
+
+@dataclass(frozen=True)
+class Family:
+    """
+    Attributes:
+        packet_samples: What a receive packet holds, unless the stream asks for less.
+        rfnoc: Such a radio ignores a stream's `spp`, and fills its `recv_frame_size`.
+        usb: One process holds the radio at a time, and its events name its own channels.
+        dead_s: How long nothing leaves at the start of a burst.
+        false_unlocks: The share of readings in which `lo_locked` is false for no reason.
+        latches_old_time: Whether the edge that sets the time is noted with the time before.
+    """
+
+    synthesize: Synthesizer = lambda wanted_hz, _: wanted_hz
+    packet_samples: int = 1996
+    rfnoc: bool = True
+    usb: bool = False
+    dead_s: float = 0
+    false_unlocks: float = 0
+    latches_old_time: bool = False
+
+    def samples_per_packet(self, stream_args: Mapping[str, str]) -> int:
+        if not self.rfnoc:
+            wanted = int(stream_args.get("spp", self.packet_samples))
+        elif frame_bytes := stream_args.get("recv_frame_size"):
+            wanted = (int(frame_bytes) - _HEADER_BYTES) // _SAMPLE_BYTES
+        else:
+            wanted = self.packet_samples
+        return min(max(wanted, 1), self.packet_samples)
+
+
+# The N210 and the X310 have an early UBX, whose amplifier is off while TX/RX receives. UHD speaks
+# of a long transient and of a sensor that fails now and then; the two figures are assumptions.
+_DEAD_S, _FALSE_UNLOCKS = 100e-6, 0.02
+
+_B2XX = Family(_ad9361, 2040, rfnoc=False, usb=True)
+_WITH_UBX = {
+    "n210": Family(
+        _ubx, 363, rfnoc=False, dead_s=_DEAD_S, false_unlocks=_FALSE_UNLOCKS, latches_old_time=True
+    ),
+    "x310": Family(_ubx, dead_s=_DEAD_S, false_unlocks=_FALSE_UNLOCKS),
+}
+
+
+def family_of(model: str) -> Family:
+    return _B2XX if model.startswith("b2") else _WITH_UBX.get(model, Family())
+
+
+def parse_args(text: str) -> dict[str, str]:
+    """UHD's `key=value,key=value`."""
+    pairs = (pair.partition("=") for pair in text.split(","))
+    return {key.strip(): value.strip() for key, _, value in pairs}
