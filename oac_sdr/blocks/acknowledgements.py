@@ -1,9 +1,11 @@
 """Tying a sink's events to the bursts, and so the frames, that they are about.
 
 An event can come 100 ms after its burst. So a frame is good only once its bursts are acknowledged.
+A B210 numbers the channels of its events as its front ends, and not as the stream does. So a burst
+counts the channels that have confirmed it, whatever their numbers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from oac_sdr.blocks.tags import Event
 from oac_sdr.faults import Fault
@@ -13,12 +15,17 @@ from oac_sdr.faults import Fault
 class _Entry:
     frame: int
     start_tick: int
-    unconfirmed: set[int]
+    channels: int
     fault: Fault | None = None
+    confirmed: set[int] = field(default_factory=set)
+
+    @property
+    def unconfirmed(self) -> bool:
+        return len(self.confirmed) < self.channels
 
     @property
     def open(self) -> bool:
-        return bool(self.unconfirmed) and self.fault is None
+        return self.unconfirmed and self.fault is None
 
 
 class Acknowledgements:
@@ -27,7 +34,7 @@ class Acknowledgements:
         self._entries: list[_Entry] = []
 
     def add(self, frame: int, start_tick: int, fault: Fault | None = None) -> None:
-        self._entries.append(_Entry(frame, start_tick, set(range(self._channels)), fault))
+        self._entries.append(_Entry(frame, start_tick, self._channels, fault))
 
     def note(self, event: Event) -> None:
         tick = event.tick
@@ -39,10 +46,10 @@ class Acknowledgements:
                 if entry.open:
                     entry.fault = Fault.LATE_BURST if "time_error" in errors else Fault.UNDERFLOW
         elif tick is None:
-            if waiting := [entry for entry in begun if event.channel in entry.unconfirmed]:
-                waiting[0].unconfirmed.discard(event.channel)
+            if waiting := [e for e in begun if e.unconfirmed and event.channel not in e.confirmed]:
+                waiting[0].confirmed.add(event.channel)
         elif begun:
-            max(begun, key=lambda entry: entry.start_tick).unconfirmed.discard(event.channel)
+            max(begun, key=lambda entry: entry.start_tick).confirmed.add(event.channel)
 
     def settled(self, end_frame: int) -> bool:
         """Whether the fate of every burst before this frame is known."""
