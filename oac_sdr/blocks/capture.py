@@ -1,4 +1,8 @@
-"""Cutting timed windows out of a stream that arrives in pieces of any size, and may have gaps."""
+"""Cutting timed windows out of a stream that arrives in pieces of any size, and may have gaps.
+
+After an overflow, UHD restarts the stream at any tick of the master clock, up to half a sample off
+the old grid. Transmission stays on that grid, so the windows are interpolated back onto it.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -7,6 +11,10 @@ import numpy as np
 from oac_sdr.arrays import ComplexArray
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import Listen
+
+#: The interpolator reaches this far each way, and is flat to 0.39 cycles per sample.
+_REACH, _KAISER_BETA = 12, 8.0
+_ON_GRID = 1e-4
 
 
 class WindowCutter:
@@ -19,44 +27,77 @@ class WindowCutter:
         self._window: Listen | None = None
         self._samples = np.empty((antennas, 0), np.complex64)
         self._filled = 0
-        self._anchor_tick = 0
+        self._anchor_tick, self._fraction = 0, 0.0
+        self._taps: ComplexArray | None = None
+        self._recent = self._samples
 
     def expect(self, window: Listen) -> None:
         self._window, self._filled = window, 0
-        self._samples = np.empty((self._antennas, window.length), np.complex64)
+        self._samples = np.empty((self._antennas, window.length + 2 * self._margin), np.complex64)
 
     def missing(self) -> int | None:
         """How many more samples of an unbroken stream complete the window, if there is one."""
         if self._window is None or self.tick is None:
             return None
-        return self._window.start_tick + self._window.length - self.tick
+        return self._window.start_tick + self._window.length + self._margin - self.tick
 
-    def anchor(self, tick: int) -> None:
+    def runs_on_at(self, tick: int, fraction: float) -> bool:
+        """Whether this is the next sample's time anyway. Half a tick can be rounded either way."""
+        return self.tick is not None and abs(tick - self.tick + fraction - self._fraction) < 0.01
+
+    def anchor(self, tick: int, fraction: float = 0) -> None:
         """The next sample has this time. A gap is never padded, so this is the only sign of one."""
-        self.tick = self._anchor_tick = tick
+        if not self.runs_on_at(tick, fraction):
+            self.tick, self._anchor_tick, self._fraction = tick, tick, fraction
+            self._taps, self._recent = _interpolator(fraction), self._recent[:, :0]
+            if self._window:  # any part of it that has come is lost, which `feed` finds out
+                self.expect(self._window)
 
     def feed(self, channels: Sequence[ComplexArray]) -> None:
         if self.tick is None:
             return
-        first, count = self.tick, len(channels[0])
+        first = self.tick
+        if self._margin:  # a window's margin may lie in what the last one has used
+            first -= self._recent.shape[1]
+            joined = np.hstack([self._recent, channels])
+            channels, self._recent = list(joined), joined[:, -2 * _REACH :]
+        count = len(channels[0])
         while self._window is not None:
-            skip = self._window.start_tick + self._filled - first
+            skip = self._window.start_tick - self._margin + self._filled - first
             if skip >= count:
                 break
             if skip < 0:
                 lost = first + skip < self._anchor_tick
                 self._finish(Fault.OVERFLOW if lost else Fault.MISSED_WINDOW)
                 continue
-            taken = min(count - skip, self._window.length - self._filled)
+            taken = min(count - skip, self._samples.shape[1] - self._filled)
             for row, channel in zip(self._samples, channels, strict=True):
                 row[self._filled : self._filled + taken] = channel[skip : skip + taken]
             self._filled += taken
-            if self._filled < self._window.length:
+            if self._filled < self._samples.shape[1]:
                 break
             self.tick = first + skip + taken
-            self._finish(self._samples)
+            self._finish(self._on_grid())
         self.tick = first + count
+
+    @property
+    def _margin(self) -> int:
+        return 0 if self._taps is None else _REACH
+
+    def _on_grid(self) -> ComplexArray:
+        if self._taps is None:
+            return self._samples
+        return np.array([np.convolve(row, self._taps, "valid") for row in self._samples])
 
     def _finish(self, capture: ComplexArray | Fault) -> None:
         self._window = None
         self._deliver(capture)
+
+
+def _interpolator(fraction: float) -> ComplexArray | None:
+    """Taps that delay by this part of a sample, beside their own length; None for no delay."""
+    if abs(fraction) < _ON_GRID:
+        return None
+    times = np.arange(-_REACH, _REACH + 1) - fraction
+    taper = np.i0(_KAISER_BETA * np.sqrt(1 - (times / (_REACH + 0.5)) ** 2)) / np.i0(_KAISER_BETA)
+    return np.asarray(np.sinc(times) * taper, np.complex64)

@@ -49,6 +49,12 @@ def tick_of(tag_value: Any, rate_hz: int) -> int:
     return join_time(pmt.to_uint64(seconds), pmt.to_double(fraction), rate_hz)
 
 
+def fraction_of(tag_value: Any, rate_hz: int) -> float:
+    """What `tick_of` rounds away, from -0.5 to 0.5."""
+    ticks: float = pmt.to_double(pmt.tuple_ref(tag_value, 1)) * rate_hz
+    return ticks - round(ticks)
+
+
 def event_message(code: str, tick: int, channel: int, rate_hz: int) -> Any:
     seconds, fraction = split_time(tick, rate_hz)
     time = pmt.cons(pmt.from_long(seconds), pmt.from_double(fraction))

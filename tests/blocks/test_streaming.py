@@ -43,6 +43,29 @@ def test_a_gap_voids_the_windows_that_it_touches():
     assert got == [Fault.OVERFLOW, Fault.OVERFLOW, [300, 301]]
 
 
+@given(st.floats(-0.5, 0.5), st.lists(st.integers(0, 800), max_size=10))
+def test_windows_stay_on_the_old_grid_when_a_stream_restarts_off_it(fraction, cuts):
+    def tones(ticks):
+        return np.exp(2j * np.pi * np.outer([-0.39, 0.05, 0.39], ticks)).mean(axis=0)
+
+    got, wanted = [], [Listen(300, 50), Listen(350, 1), Listen(351, 400)]
+    expected = [tones(np.arange(w.length) + w.start_tick) for w in wanted]
+
+    def deliver(capture):
+        got.append(capture[0])
+        if wanted:
+            cutter.expect(wanted.pop(0))
+
+    cutter = WindowCutter(1, deliver)
+    cutter.expect(wanted.pop(0))
+    cutter.anchor(0)
+    cutter.feed([tones(np.arange(100))])
+    cutter.anchor(200, fraction)
+    for piece in np.split(tones(np.arange(200, 1000) + fraction), sorted(cuts)):
+        cutter.feed([piece])
+    np.testing.assert_allclose(np.concatenate(got), np.concatenate(expected), atol=3e-4)
+
+
 def test_a_window_in_the_past_is_missed():
     cutter, got = cutter_for((0, 1))
     cutter.feed([STREAM[:500]])
@@ -66,6 +89,15 @@ def test_late_events_reach_their_own_frames():
         2: Fault.UNDERFLOW,
         4: Fault.UNCONFIRMED_BURST,
     }
+
+
+def test_each_channel_must_confirm_a_burst_whatever_its_number():
+    acknowledgements = Acknowledgements(2)
+    for frame, channels in enumerate([(1, 0), (1, 1), (2, 3)]):
+        acknowledgements.add(frame, 1000 * frame)
+        for channel in channels:
+            acknowledgements.note(Event(["burst_ack"], 1000 * frame + 100, channel))
+    assert acknowledgements.close(3) == {1: Fault.UNCONFIRMED_BURST}
 
 
 @given(st.integers(0, 2 * 10**17), st.sampled_from([10**6, 1_920_000, 10**8]))
