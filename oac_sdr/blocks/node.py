@@ -12,6 +12,7 @@ from gnuradio import gr
 from oac_sdr.arrays import Array, ComplexArray
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.base import SampleBlock
+from oac_sdr.blocks.commands import COMMAND, overhear_commands
 from oac_sdr.blocks.driver import ProgramDriver
 from oac_sdr.blocks.scope import STAGES, Scope
 from oac_sdr.node.program import Burst
@@ -36,6 +37,12 @@ class ProtocolSink(SampleBlock):
         self.set_msg_handler(tags.EVENTS, self.on_event)
         self.message_port_register_in(_WAKE)
         self.set_msg_handler(_WAKE, self.on_wake)
+        self.message_port_register_in(COMMAND)
+        self.set_msg_handler(COMMAND, self.on_command)
+
+    def on_command(self, _: Any) -> None:
+        if driver := self.driver:
+            driver.void_calibration()
 
     def on_wake(self, _: Any) -> None:
         if driver := self.driver:
@@ -57,10 +64,11 @@ class ProtocolSink(SampleBlock):
                         driver.cutter.feed([channel[done:at] for channel in inputs])
                     done = at
                     tick = tags.tick_of(tag.value, driver.rate_hz)
+                    fraction = tags.fraction_of(tag.value, driver.rate_hz)
                     # gr-uhd tags again without a gap only after a retune or a stream command.
-                    if tick == driver.cutter.tick and self._has_freq_tag(at):
+                    if driver.cutter.runs_on_at(tick, fraction) and self._has_freq_tag(at):
                         driver.void_calibration()
-                    driver.cutter.anchor(tick)
+                    driver.cutter.anchor(tick, fraction)
                 driver.cutter.feed([channel[done:] for channel in inputs])
             self._sleep_until_needed(driver)
         return count
@@ -147,6 +155,10 @@ class NodeBlock(gr.hier_block2):
         for stage in STAGES:
             self.message_port_register_hier_out(stage)
             self.msg_connect(self._protocol, stage, self, stage)
+
+    def watch_commands(self, flowgraph: Any, *radio_blocks: Any) -> None:
+        """Void the calibration when `flowgraph`, which is running, commands one of these blocks."""
+        overhear_commands(flowgraph, radio_blocks, self._protocol)
 
     def when_running(self, start: Callable[[], None], stop: Callable[[], None]) -> None:
         """Have these called when the flowgraph starts and stops."""

@@ -61,7 +61,7 @@ class Scope:
     def _reader(self, alias: str) -> Any:
         """GNU Radio tells a sender only a reader's name, and has no look-up in Python."""
         if alias not in self._readers:
-            blocks = _blocks_in(self._flowgraph, set())
+            blocks = blocks_in(self._flowgraph, set())
             self._readers[alias] = next((b for b in blocks if b.alias() == alias), None)
             if self._readers[alias] is None:
                 log.warning(
@@ -72,11 +72,11 @@ class Scope:
         return self._readers[alias]
 
 
-def _blocks_in(owner: Any, seen: set[int]) -> Iterator[Any]:
+def blocks_in(owner: Any, seen: set[int]) -> Iterator[Any]:
     """The blocks among an object's attributes, and those inside its hierarchical blocks."""
     seen.add(id(owner))
     for value in list(getattr(owner, "__dict__", {}).values()):
         if isinstance(value, gr.gr_python.basic_block):
             yield value
         elif isinstance(value, gr.hier_block2 | gr.gateway.gateway_block) and id(value) not in seen:
-            yield from _blocks_in(value, seen)
+            yield from blocks_in(value, seen)

@@ -41,6 +41,7 @@ class Node(NodeBlock):
 
         def serve() -> None:
             source, sink = radio()
+            self.watch_commands(flowgraph, source, sink)
             host = Host(
                 name, address, Catalog(), wiring=Wiring(source, self, sink), stopped=stopped
             )
