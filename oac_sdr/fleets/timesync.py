@@ -27,7 +27,7 @@ def agree_on_time(testbed: Testbed, nodes: Sequence[int], ask: Ask) -> dict[int,
     for _ in range(_ATTEMPTS * testbed.clock.has_pps):
         # Just after an edge, every host has most of a second to arm its radio for the next.
         edge = ask({ACCESS_POINT: messages.AwaitEdge()}, "see a PPS edge")[ACCESS_POINT]
-        order = messages.SetTime(tick=(edge.last_pps_tick // second + 1) * second)
+        order = messages.SetTime(tick=((edge.last_pps_tick + 1) // second + 1) * second)
         ask(dict.fromkeys(nodes, order), "set the time")
         if not _astray(
             ask(dict.fromkeys(everyone, messages.ReadClock()), "read the clock"), second
@@ -41,9 +41,11 @@ def agree_on_time(testbed: Testbed, nodes: Sequence[int], ask: Ask) -> dict[int,
         }
     if astray := _astray(readings, second):
         names = testbed.names(astray)
+        cabled = any(testbed.radio_of(node).time_source == "mimo" for node in everyone)
+        reach = " but those with a MIMO cable to such a radio" * cabled
         raise RunError(
             f"after {_ATTEMPTS} attempts, {names} still has another time than the access point; "
-            "check that one PPS reaches every radio, and that no host is overloaded"
+            f"check that one PPS reaches every radio{reach}, and that no host is overloaded"
         )
     if not testbed.clock.independent:
         _check_frequencies(testbed, readings)
@@ -65,8 +67,16 @@ def _check_frequencies(testbed: Testbed, readings: Mapping[int, ClockReading]) -
     wanted_hz = readings[ACCESS_POINT].freq_hz
     for node, reading in readings.items():
         if abs(reading.freq_hz - wanted_hz) > _SAME_FREQ_HZ:
+            common_mhz = common_freq_hz(testbed.radio.center_freq_hz) / 1e6
             raise RunError(
                 f"{testbed.node(node).name} tuned to {reading.freq_hz:.2f} Hz and the access point "
                 f"to {wanted_hz:.2f} Hz, since their synthesizers have different steps; choose a "
-                "center_freq that both reach exactly, or radios of one model"
+                f"center_freq that both reach exactly, such as {common_mhz:g} MHz if you may "
+                "transmit there, or radios of one model"
             )
+
+
+def common_freq_hz(near_hz: float) -> float:
+    """The nearest frequency that is a whole step for a B2xx, an SBX and a UBX alike."""
+    step_hz = 20e6 if near_hz < 3e9 else 40e6
+    return round(near_hz / step_hz) * step_hz

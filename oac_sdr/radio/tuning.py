@@ -8,8 +8,12 @@ from gnuradio import uhd
 from oac_sdr.config.radio import Radio
 from oac_sdr.config.usrps import MODELS
 from oac_sdr.errors import RunError
+from oac_sdr.radio.retunes import retunes_of
 
 _LOCK_S = 3.0
+
+#: A UBX's `lo_locked` reads false now and then, so only this many readings in a row count.
+_LO_READINGS, _LO_PAUSE_S = 6, 0.002
 
 #: A synthesizer's step. The radios need to agree with each other, not with the testbed.
 _TUNING_TOLERANCE_HZ = 10e3
@@ -68,9 +72,9 @@ def _tune_direction(block: Any, radio: Radio, gain_db: float, antennas: int) -> 
         block.set_gain(gain_db, channel)
 
 
-def read_tuning(source: Any, sink: Any, antennas: int) -> list[tuple[float, float, str]]:
-    """The settings whose change gives the radio new phases."""
-    return [
+def read_tuning(source: Any, sink: Any, antennas: int) -> tuple[object, ...]:
+    """What changes when the radio gets new phases. A source's retunes show in its tags."""
+    return retunes_of(sink), [
         (block.get_center_freq(at), block.get_gain(at), block.get_antenna(at))
         for block in (source, sink)
         for at in range(antennas)
@@ -81,15 +85,23 @@ def unlocked_sensor(source: Any, sink: Any, radio: Radio, antennas: int) -> str:
     """What is not locked, and what to do; or nothing. Models differ in their sensors."""
     wanted = {"external": ["ref_locked"], "mimo": ["mimo_locked"], "gpsdo": ["ref_locked"]}
     present = source.get_mboard_sensor_names(0)
-    for name in wanted.get(str(radio.clock_source), []):
+    on_cable = ["mimo_locked"] * (radio.time_source == "mimo")
+    for name in dict.fromkeys(wanted.get(str(radio.clock_source), []) + on_cable):
         if name in present and not source.get_mboard_sensor(name, 0).to_bool():
             return f"{name} is false; {_ADVICE[name]}"
     for block in (source, sink):
         for at in range(antennas):
-            has_sensor = "lo_locked" in block.get_sensor_names(at)
-            if has_sensor and not block.get_sensor("lo_locked", at).to_bool():
+            if "lo_locked" in block.get_sensor_names(at) and not _lo_locked(block, at):
                 return f"lo_locked is false; {_ADVICE['lo_locked']}"
     return ""
+
+
+def _lo_locked(block: Any, channel: int) -> bool:
+    for _ in range(_LO_READINGS):
+        if block.get_sensor("lo_locked", channel).to_bool():
+            return True
+        time.sleep(_LO_PAUSE_S)
+    return False
 
 
 def await_locks(source: Any, sink: Any, radio: Radio, antennas: int) -> None:

@@ -13,6 +13,7 @@ from oac_sdr.errors import RunError
 from oac_sdr.node.program import Listen
 from oac_sdr.node.setup import Setup
 from oac_sdr.priority import Priority, ask_for_real_time, cores_awake, stand_behind_flowgraph
+from oac_sdr.radio.devices import open_blocks
 from oac_sdr.radio.tuning import await_locks, read_tuning, tune, unlocked_sensor
 
 _STREAM_DELAY_S = 0.02
@@ -29,17 +30,7 @@ def open_usrp(setup: Setup, virtual_socket: str = "") -> "UsrpRadio":
         args += f",master_clock_rate={radio.master_clock_hz:.0f}"
     if radio.is_virtual:
         args += f",socket={virtual_socket},serial={setup.node}"
-    stream = uhd.stream_args(cpu_format="fc32", args="", channels=list(range(setup.antennas)))
-    try:
-        # The same args give both blocks one device. The source waits for a stream command of ours.
-        source = uhd.usrp_source(args, stream, False)
-        # Without a length tag, the sink would start with an empty burst that spoils the first ones.
-        sink = uhd.usrp_sink(args, stream, tags.LENGTH_NAME)
-    except (RuntimeError, LookupError, ValueError) as error:
-        raise RunError(
-            f'no radio opens with the args "{radio.args}" ({" ".join(str(error).split())}); check '
-            "its power and cable, and compare the args with what oac doctor --find lists"
-        ) from None
+    source, sink = open_blocks(radio, args, setup.antennas)
     ask_for_real_time(Priority.FLOWGRAPH)
     return UsrpRadio(source, sink, radio, setup.antennas)
 
@@ -67,6 +58,8 @@ class UsrpRadio:
         self.freq_hz = tune(source, sink, radio, antennas)
         await_locks(source, sink, radio, antennas)
         self._tuning = read_tuning(source, sink, antennas)
+        #: A MIMO cable carries the other radio's time, and no PPS. Its edges are whole seconds.
+        self._follows = radio.time_source == "mimo"
         self._stream_start: int | None = None
         self._last_stream_tick: int | None = None
         self._streaming = contextlib.ExitStack()
@@ -83,6 +76,8 @@ class UsrpRadio:
         return self._ticks(self.source.get_time_now())
 
     def last_pps(self) -> int:
+        if self._follows:
+            return self.now() // self._rate_hz * self._rate_hz
         return self._ticks(self.source.get_time_last_pps())
 
     def await_edge(self) -> None:
@@ -101,8 +96,12 @@ class UsrpRadio:
             time.sleep(0.01)
 
     def set_time_at_edge(self, tick: int) -> None:
+        if self._follows:
+            return
         self.source.set_time_next_pps(self._time_spec(tick))  # returns at once
         self.await_edge()
+        if self.last_pps() != tick:  # an N210 notes the edge that sets its time with the old one
+            self.await_edge()
 
     def start_stream(self) -> None:
         # Only a timed command starts several channels together. Before the flowgraph has started,

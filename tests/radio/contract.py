@@ -6,11 +6,15 @@ This opens UHD devices, so test_contract.py runs it in a network namespace of it
 import subprocess
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pmt
 import pytest
+from gnuradio import blocks
 
 from oac_sdr.arrays import complex_normal
+from oac_sdr.blocks.commands import COMMAND
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.errors import RunError
 from oac_sdr.faults import Fault
@@ -23,6 +27,10 @@ from tests.support import settings_for, wait_until
 UNIX_EPOCH_TICK = 1_800_000_000 * 10**6
 SIGNAL = complex_normal(np.random.default_rng(0), (1, 9000), 1e-3)
 FINE = [None] * 3
+
+#: Like the product's bursts, this leaves the edges of the band empty.
+TONES = np.exp(2j * np.pi * np.outer([-0.37, -0.1, 0.23, 0.36], np.arange(400))).sum(axis=0)
+IN_BAND = (0.03 * TONES * np.hanning(400)).astype(np.complex64)[None]
 
 
 @pytest.fixture(scope="module", params=["lab", "virtual-usrp"])
@@ -52,10 +60,10 @@ def listens(*windows):
     return steps
 
 
-def assert_sample_for_sample(heard):
+def assert_sample_for_sample(heard, signal=SIGNAL):
     for samples in heard:
         for row in samples:
-            sent = SIGNAL[0, : len(row)]
+            sent = signal[0, : len(row)]
             gain = np.vdot(sent, row) / np.vdot(sent, sent)
             assert abs(gain) > 1e-2
             np.testing.assert_allclose(row / gain, sent, atol=3e-4)
@@ -125,7 +133,7 @@ def fault(node, kind, burst=1):
 
 
 def test_an_overflow_voids_its_captures_and_the_time_is_anchored_again():
-    """uhd 380, on two channels."""
+    """uhd 380, on two channels. The stream comes back between its old sampling instants."""
     with Rig("virtual-usrp", antennas=2, air__faults=[fault("ap", "overflow")]) as rig:
 
         def overflows(start):
@@ -134,7 +142,18 @@ def test_an_overflow_voids_its_captures_and_the_time_is_anchored_again():
             return (yield from listens((1, 3000, 6000))(start))
 
         assert rig.play(sends(), overflows)[0] == [Fault.OVERFLOW]
-        assert_sample_for_sample(rig.play(sends((0, 500, 99)), listens((0, 500, 99)))[0])
+
+        def in_band(start):
+            yield Burst(start + 500, IN_BAND, 0)
+
+        assert_sample_for_sample(rig.play(in_band, listens((0, 500, 400)))[0], IN_BAND)
+
+
+def test_the_second_port_of_a_b210_sends_and_is_confirmed():
+    with Rig("virtual-usrp", radio__subdev="A:B") as rig:
+        heard, *faults = rig.play(sends((0, 500, 99)), listens((0, 500, 99)))
+    assert faults == [FINE, FINE]
+    assert_sample_for_sample(heard)
 
 
 def test_a_burst_is_not_given_up_before_its_time():
@@ -152,10 +171,11 @@ def test_a_silent_stream_times_out():
 
 
 def test_a_retune_a_gain_change_or_a_restart_voids_the_calibration():
-    """uhd 670 and 772."""
-    with Rig("virtual-usrp") as rig:
+    """uhd 670 and 772, and gnuradio 7725. At 920 MHz a retune reads back as it was."""
+    with Rig("virtual-usrp", radio__center_freq=920e6) as rig:
         source, sink = rig.device.source, rig.device.sink
         for disturb in (
+            lambda: (sink.set_center_freq(900e6, 0), sink.set_center_freq(920e6, 0)),
             lambda: sink.set_gain(61, 0),
             lambda: source.set_center_freq(source.get_center_freq(0), 0),
             lambda: source.set_samp_rate(1e6),
@@ -164,6 +184,19 @@ def test_a_retune_a_gain_change_or_a_restart_voids_the_calibration():
             assert rig.play(listens((2, 0, 9)), listens())[1] == FINE
             disturb()
             assert rig.play(listens((2, 0, 9)), listens())[1] == [Fault.RETUNED] * 3
+
+
+def test_a_command_message_to_the_radio_voids_the_calibration():
+    """gnuradio 7725. The message retunes to the frequency that the radio has, and leaves no tag."""
+    with Rig("virtual-usrp", radio__center_freq=920e6) as rig:
+        station, port = rig.graphs[0], pmt.intern("strobe")
+        tune = pmt.to_pmt({"freq": 920e6})
+        drawn = SimpleNamespace(sender=blocks.message_strobe(tune, 1), other=blocks.copy(8))
+        drawn.sender.message_port_sub(port, pmt.cons(rig.device.source.alias_pmt(), COMMAND))
+        station._block.watch_commands(drawn, rig.device.source, rig.device.sink)
+        assert rig.play(listens((2, 0, 9)), listens())[1] == FINE
+        drawn.sender.message_port_pub(port, tune)
+        assert rig.play(listens((2, 0, 9)), listens())[1] == [Fault.RETUNED] * 3
 
 
 @pytest.fixture

@@ -1,0 +1,152 @@
+"""Each family's own habits, against figures from UHD's drivers."""
+
+import subprocess
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from oac_sdr.errors import RunError
+from oac_sdr.fleets.timesync import agree_on_time, common_freq_hz
+from oac_sdr.network.messages import ClockReading
+from oac_sdr.virtual_usrp import build, packets
+from oac_sdr.virtual_usrp.device import VirtualUsrp, reached_hz
+from oac_sdr.virtual_usrp.families import family_of
+from oac_sdr.virtual_usrp.packets import Packet
+from oac_sdr.virtual_usrp.tree import Tree
+from oac_sdr.virtual_usrp.usb import UsbBus
+from tests.support import settings_for
+
+SLOW_CLOCK = {"dboard_clock_rate": "20e6"}
+
+
+def bench_of(**keys):
+    return settings_for(testbed="virtual-usrp", radio__tx_gain=30, **keys).testbed
+
+
+def ready(model, stream_args=""):
+    usrp = VirtualUsrp(bench_of(radio__model=model), 0, 0)
+    for way, chain in usrp.chains.items():
+        usrp.open_stream(way, 1, stream_args)
+        for channel in chain.channels:
+            usrp.retune(channel, 915e6)
+            channel.gain_db, channel.antenna, channel.lo_phase = chain.stated_gain_db, "TX/RX", 1
+    return usrp
+
+
+def send(usrp):
+    ones = np.ones((1, 150), np.complex64)
+    usrp.transmitter.accept(Packet(1000, packets.TIMED | packets.END, samples=ones), 0)
+    return next(iter(list(usrp.transmitter.run(2000, 0))))[1][0]
+
+
+@pytest.mark.parametrize(("model", "lost"), [("b210", 0), ("n210", 100), ("x310", 100)])
+def test_a_ubx_loses_the_start_of_each_burst(model, lost):
+    assert (send(ready(model)) != 0).tolist() == [False] * lost + [True] * (150 - lost)
+
+
+@pytest.mark.parametrize(("model", "subdev", "channel"), [("b210", "A:B", 1), ("x310", "B:0", 0)])
+def test_only_a_b210s_events_name_its_own_channel(model, subdev, channel):
+    usrp = ready(model)
+    Tree(usrp).answer(f"set /mboards/0/tx_subdev_spec {subdev}")
+    send(usrp)
+    assert [event.channel for event in usrp.transmitter.events] == [channel]
+
+
+@pytest.mark.parametrize(
+    ("model", "args", "samples"),
+    [
+        ("b210", "", 2040),
+        ("b210", "spp=100", 100),
+        ("n210", "", 363),
+        ("x310", "spp=100", 1996),
+        ("x310", "recv_frame_size=416", 100),
+    ],
+)
+def test_samples_wait_until_their_packet_is_full(model, args, samples):
+    receiver = ready(model, args).receiver
+    receiver.command(0, 0, None)
+    assert receiver.wanted(samples - 1) is None
+    assert receiver.wanted(samples + 1) == (0, samples)
+
+
+def test_after_an_overflow_the_samples_lie_off_the_grid_where_their_time_says():
+    def tone(ticks):
+        return np.exp(2j * np.pi * 0.3 * ticks)
+
+    receiver = ready("b210").receiver
+    receiver.lose = 100
+    for first in (0, 100, 200):
+        receiver.deliver(first, tone(np.arange(first, first + 100))[None], 0, deque())
+    overflow, _, packet = receiver.outbox
+    assert overflow.code == packets.OVERFLOW and packet.late * 16 in range(1, 16)
+    expected = tone(packet.tick + packet.late + np.arange(100))
+    np.testing.assert_allclose(packet.samples[0], expected, atol=0.01)
+
+
+def test_an_n210_notes_the_old_time_at_the_edge_that_sets_it_and_has_no_edge_on_mimo():
+    usrp = ready("n210")
+    usrp.time_source, usrp.offset, usrp.next_pps = "external", 123, 7_000_000
+    usrp.pps_edge(2_000_000)
+    assert usrp.last_pps == 2_000_123
+    usrp.pps_edge(3_000_000)
+    assert usrp.last_pps == 8_000_000
+    usrp.time_source = "mimo"
+    usrp.pps_edge(4_000_000)
+    assert usrp.last_pps == 8_000_000
+
+
+def test_a_search_of_the_usb_hides_the_free_radios_from_other_processes():
+    bus = UsbBus([0, 1, 2])
+    assert bus.open("link 2", "c", 2) and bus.search("link 0", "a", 0)
+    assert bus.search("link 1", "b", 1) is None and not bus.open("link 1", "b", 1)
+    assert bus.search("link 3", "c", 2) and bus.open("link 4", "d", 4)
+    bus.release("link 0")
+    assert bus.open("link 1", "b", 1) and not bus.open("link 0", "a", 2)
+
+
+@pytest.mark.parametrize(
+    ("model", "args", "below_hz"),
+    [("b210", {}, 0.596), ("n210", {}, 0), ("x310", {}, 0), ("x310", SLOW_CLOCK, 1221.001)],
+)
+def test_where_each_synthesizer_lands_at_915_mhz(model, args, below_hz):
+    assert 915e6 - family_of(model).synthesize(915e6, args) == pytest.approx(below_hz, abs=1e-3)
+
+
+@given(st.floats(70e6, 6e9))
+def test_every_synthesizer_reaches_the_frequency_that_is_advised(near_hz):
+    advised_hz = common_freq_hz(near_hz)
+    assert abs(advised_hz - near_hz) <= 20e6 and 70e6 <= advised_hz <= 6e9
+    for model, args in (("b210", {}), ("n210", {}), ("x310", SLOW_CLOCK)):
+        assert family_of(model).synthesize(advised_hz, args) == pytest.approx(advised_hz, abs=1e-3)
+
+
+def test_mixed_models_are_refused_with_a_frequency_that_does():
+    def start(freq_hz):
+        bench = bench_of(access_point={"model": "x310"}, radio__center_freq=freq_hz)
+        readings = {
+            node: ClockReading(
+                now_tick=0, last_pps_tick=0, freq_hz=reached_hz(bench.radio_of(node), freq_hz)
+            )
+            for node in bench.nodes
+        }
+        agree_on_time(bench, bench.nodes, lambda *_: readings)
+
+    with pytest.raises(RunError, match="such as 920 MHz"):
+        start(915e6)
+    start(920e6)
+
+
+def test_the_streamers_have_the_methods_that_are_pure_virtual_from_uhd_4_8():
+    source = Path(build.__file__).with_name("module.cpp").read_text()
+    source += """
+    using action = const std::shared_ptr<uhd::rfnoc::action_info>&;
+    void (receiver::*input)(action, size_t) = &receiver::post_input_action;
+    void (transmitter::*output)(action, size_t) = &transmitter::post_output_action;
+    """
+    words = ["g++", "-std=c++17", "-fsyntax-only", "-x", "c++", "-"]
+    done = subprocess.run(words, input=source, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
