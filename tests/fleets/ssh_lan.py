@@ -1,6 +1,6 @@
 """Three hosts, each a network namespace with its own sshd. test_ssh.py runs this in one too.
 
-The servers run as a made-up user, whose home and /tmp are folders of the test's.
+The servers run as a made-up user, whose home and TMPDIR are folders of the test's.
 """
 
 import contextlib
@@ -38,7 +38,7 @@ import os, beside
 class Mine(RegularizedInversion):
     def __init__(self):
         super().__init__()
-        print(beside.WORD, os.environ.get("SSH_CONNECTION", "").split()[2:3], flush=True)
+        print(beside.WORD, os.environ.get("SSH_CONNECTION", "").split()[2:3], __file__, flush=True)
 """
 
 
@@ -62,6 +62,7 @@ class Lab:
             + "".join(f"Host {name}\nHostName {address}\n" for name, address in HOSTS.items())
             + "Host stranger\nHostName 192.0.2.2\nHostKeyAlias stranger\n"
             + "Host absent\nHostName 192.0.2.2\nPort 23\n"
+            + "Host strict\nHostName 192.0.2.2\nPort 2222\n"
         )
         self.script("bin/ssh", f'exec {shutil.which("ssh")} -F {folder}/config "$@"')
         for name, address in HOSTS.items():
@@ -92,6 +93,7 @@ class Lab:
             f"AuthorizedKeysFile {self.folder}/user.pub\nStrictModes no\nPermitUserRC no\n"
             f"SetEnv PATH=/usr/bin:/bin TMPDIR={home}/tmp\n"
             + "".join(f"Sshd{part.name[5:]}Path {part}\n" for part in parts)
+            + f"ListenAddress {address}:2222\nMatch LocalPort 2222\nDisableForwarding yes\n"
         )
         shell(
             f"ip netns add {name}; ip link add {name} type veth peer name eth0 netns {name}; "
@@ -140,7 +142,6 @@ def lab(hosts, monkeypatch):
     yield hosts
     wait_until(lambda: not any(map(hosts.processes_on, HOSTS)), 10)
     assert [each for each in psutil.Process().children(True) if each.name() == "ssh"] == []
-    assert list(hosts.folder.glob("*/tmp/oac-????????")) == []
 
 
 def write_testbed(access_point, *devices, **control):
@@ -169,6 +170,7 @@ def test_one_command_gives_the_numbers_of_one_machine(lab, monkeypatch):
     assert "north: loaded ['192.0.2.2']" in shown and "east: loaded ['192.0.2.3']" in shown
     assert "lab@192.0.2.4: loaded ['192.0.2.4']" in shown
     assert not list(lab.folder.rglob("made"))
+    assert not Path(re.search(r"north: loaded \S+ (\S+)", shown)[1]).exists()
 
     oac(*words, "--engine", "direct", "--out", "here")
     assert figures["rounds_ok"] == 10
@@ -222,6 +224,7 @@ def test_doctor_says_what_each_host_lacks(lab):
         ("east", "old", "is older than the controller's"),
         ("stranger", "x", "Run ssh stranger once"),
         ("unknown@west", "x", "ssh-copy-id unknown@west"),
+        ("strict", "x", "Its sshd must allow"),
         ("absent", "x", "Connection refused). Check that the host is up"),
     ]
     *devices, access_point = ({"host": host, "install_dir": where} for host, where, _ in cases)
@@ -270,3 +273,11 @@ def test_a_killed_controller_leaves_nothing(lab):
         run.kill()
         wait_until(lambda: not any(map(alive, here)), 10)
     assert sockets and not any(each.exists() for each in sockets)
+
+
+def test_a_scheme_that_loads_only_here_shows_the_hosts_error(lab):
+    Path("mine.py").write_text(SCHEME.replace("beside.WORD", 'os.environ["ONLY_HERE"]'))
+    Path("beside.py").touch()
+    words = ("run", "--testbed", write_testbed({"host": "north"}, {}), "--scheme", "mine.py:Mine")
+    shown = oac(*words, status=1, env=os.environ | {"ONLY_HERE": "1"})[1]
+    assert re.search("north: .*ONLY_HERE", shown) and "ap on north: the process of ap" in shown
