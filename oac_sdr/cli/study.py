@@ -12,9 +12,13 @@ from oac_sdr.cli.theory import POPULATION_FLAGS
 _TRIAL_FLAGS = (
     ("phase-var", "Φ[,Φ..]", "The phase error's variance, in rad².  [default: 0]"),
     ("scheme", "NAME", "tci, regularized, sum, pgdm, central or file.py:Class.  [default: tci]"),
-    ("combiner", "NAME", "fixed, trained or file.py:Class.  [default: fixed]"),
+    ("combiner", "NAME", "fixed, trained, steered or file.py:Class.  [default: fixed]"),
     ("training-symbols", "L", "[default: what the combiner asks for]"),
-    ("trials", "N", "Channel draws.  [default: 100000; 2000 for pgdm and central]"),
+    (
+        "trials",
+        "N",
+        "Channel draws.  [default: 100000; fewer if steered, and for pgdm and central]",
+    ),
     ("seed", "N", "[default: 0]"),
 )
 

@@ -17,6 +17,7 @@ from oac_sdr.schemes.code import class_name, code_of, file_of, is_given, is_load
 from oac_sdr.schemes.fixed import FixedCombiner
 from oac_sdr.schemes.guard import GuardedCombiner, GuardedPrecoder, blaming
 from oac_sdr.schemes.regularized import RegularizedInversion
+from oac_sdr.schemes.steered import SteeredCombiner
 from oac_sdr.schemes.tci import TruncatedInversion
 from oac_sdr.schemes.trained import TrainedCombiner
 
@@ -56,7 +57,11 @@ class Catalog:
         return GuardedPrecoder(self._find(name, "scheme", built_in, ("design", "precode"), also))
 
     def combiner(self, name: str) -> GuardedCombiner:
-        built_in = {"fixed": FixedCombiner(), "trained": TrainedCombiner()}
+        built_in = {
+            "fixed": FixedCombiner(),
+            "trained": TrainedCombiner(),
+            "steered": SteeredCombiner(),
+        }
         return GuardedCombiner(
             self._find(name, "combiner", built_in, ("training_symbols", "weights"))
         )

@@ -25,6 +25,7 @@ _SCHEMES: dict[str, dict[str, Any]] = {
     "regularized": {"scheme": "regularized"},
     "TCI, trained": {"combiner": "trained"},
     "regularized, trained": {"scheme": "regularized", "combiner": "trained"},
+    "regularized, steered": {"scheme": "regularized", "combiner": "steered"},
     "SUM": {"scheme": "sum"},
     "PGDM": {"scheme": "pgdm"},
     "central": {"scheme": "central"},

@@ -20,10 +20,12 @@ from oac_sdr.config.units import Count
 from oac_sdr.errors import InputError
 from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.schemes.fixed import FixedCombiner
+from oac_sdr.schemes.steered import SteeredCombiner
 from oac_sdr.seeds import stream
 from oac_sdr.study.population import Each, Population
 from oac_sdr.study.spending import Spending, expected_spending
 from oac_sdr.theory.baselines import BASELINES, Transceiver
+from oac_sdr.theory.steering import Steering, plan_steering
 
 #: Trials are drawn in chunks of about this many numbers, which bounds the memory.
 _CHUNK_NUMBERS = 2**17
@@ -48,7 +50,8 @@ class Trials(Population):
     @property
     def count(self) -> int:
         """The iterative schemes cost a thousand times as much a trial, and get fewer by default."""
-        return self.trials or (2000 if self.scheme.lower() in ("pgdm", "central") else 100_000)
+        usual = 20_000 if self.combiner.lower() == "steered" else 100_000
+        return self.trials or (2000 if self.scheme.lower() in ("pgdm", "central") else usual)
 
 
 def trials_from(overrides: Iterable[Override]) -> Trials:
@@ -78,6 +81,7 @@ class Engine:
 
     def __init__(self, trials: Trials) -> None:
         self._trials, self.mse_theory, self._training = trials, None, 0
+        self._steering: Steering | None = None
         self._baseline = BASELINES.get(trials.scheme.lower())
         self._statistics = statistics = trials.statistics(np.exp(-np.array(trials.phase_var) / 2))
         if statistics.devices * trials.antennas > _MOST_LINKS:
@@ -96,6 +100,9 @@ class Engine:
             wanted = self._combiner.training_symbols(trials.antennas)
             self._training = wanted if trials.training_symbols is None else trials.training_symbols
 
+        if isinstance(self._combiner.inner, SteeredCombiner):
+            self._steering = plan_steering(statistics)
+            statistics = self._steering.seen_by_devices(statistics)
         if (design := self._precoder.design(statistics)) is None:
             raise InputError(
                 f"at this phase variance, Σ is {statistics.phase_sum:.3g}, "
@@ -126,14 +133,15 @@ class Engine:
             mse_theory=self.mse_theory,
             training_symbols=self._training,
             max_power_ratio=spending.max_power_ratio,
-            energy_per_value=spending.energy_per_value(self._training),
+            energy_per_value=spending.energy_per_value(self._training + bool(self._steering)),
             overspends=spending.overspends,
             warnings=spending.warnings(),
         )
 
     def _spending(self, power: FloatArray, square: FloatArray, count: int) -> Spending:
         """From each device's sample means of |b|² and |b|⁴, where there is nothing better."""
-        if self._baseline:  # each draw is within P, so the sample has no long tail
+        # A baseline keeps each draw within P, and steering leaves no deep fades: no long tail.
+        if self._baseline or self._steering:
             return Spending(power, self._statistics.power)
         expected = expected_spending(self._precoder, self._design, self._statistics)
         # The integral misses what a precoder does that depends on more than each gain alone.
@@ -168,6 +176,15 @@ class Engine:
         design, (count, antennas, _) = self._design, channels.shape
         weight = (design.noise_power / antennas) ** 0.5
         gains = np.einsum("dmk->dk", channels).astype(complex) * weight
+        noise_power = np.full(count, design.noise_power)
+        if steering := self._steering:
+            chosen = SteeredCombiner().choose(
+                channels, steering.prices, steering.norm, design.noise_power
+            )
+            gains, noise_power = (
+                np.einsum("dm,dmk->dk", chosen.conj(), channels),
+                power_of(chosen).sum(axis=1),
+            )
         estimates = (gains * turns).T.copy()
         precoders = np.transpose(
             list(
@@ -180,7 +197,7 @@ class Engine:
             )
         )
         if self._fixed:
-            return Transceiver(precoders, gains, np.full(count, design.noise_power))
+            return Transceiver(precoders, gains, noise_power)
         rounds = (np.s_[first : first + _SUBCARRIERS] for first in range(0, count, _SUBCARRIERS))
         weights = np.concatenate(
             [self._train(channels[each] * precoders[each, None], weight, rng) for each in rounds]
