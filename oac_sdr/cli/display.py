@@ -24,10 +24,13 @@ def describe_run(run: Run) -> Output:
     theory = figure(summary.mse_theory)
     layout = settings.layout
     uplink_ms = layout.uplink_symbols * layout.symbol_ticks / layout.sample_rate_hz * 1e3
-    if experiment.combiner.lower() != "fixed":
+    predicted = summary.mse_predicted or summary.mse_theory
+    if experiment.combiner.lower() not in ("fixed", "steered"):
         theory += " with the fixed combiner"
-    if summary.mse and summary.mse_theory:
-        theory += f" (measured is {decibels(summary.mse / summary.mse_theory):+.2f} dB from it)"
+    if predicted != summary.mse_theory:
+        theory += f", and {figure(predicted)} with this one"
+    if summary.mse and predicted:
+        theory += f" (measured is {decibels(summary.mse / predicted):+.2f} dB from it)"
     suspect = f" ({summary.rounds_suspect} of them suspect)" * bool(summary.rounds_suspect)
     rows = [
         (

@@ -19,7 +19,7 @@ _FLAGS = (
     ("rounds", "N", "The number of aggregation rounds.  [default: 100]"),
     ("scheme", "NAME", "tci, regularized or file.py:Class.  [default: tci]"),
     ("method", "NAME", "TCI's solver: exact, approx or grid.  [default: exact]"),
-    ("combiner", "NAME", "fixed, trained or file.py:Class.  [default: fixed]"),
+    ("combiner", "NAME", "fixed, trained, steered or file.py:Class.  [default: fixed]"),
     (
         "recalibrate",
         "N|POLICY",

@@ -77,6 +77,10 @@ class Layout:
         tail = self.tracked * (self.pilot_ticks + self.frame.guard)
         return self.round_ticks - 3 * self.frame.guard - self.downlink_ticks - tail
 
+    def room_after_pilot(self, gap_ticks: int, answers: bool) -> int:
+        """For a frame's other bursts. One that the next frame `answers` must end a gap earlier."""
+        return self._room - gap_ticks * (answers or self.echoes)
+
     @property
     def search_ticks(self) -> int:
         """How far from its expected time a device looks for its first pilot."""

@@ -60,6 +60,7 @@ class BringUp:
         self.drifts = np.ones(self._settings.devices)
         self.gain_counts: list[tuple[int, ...]] = [()] * self._settings.devices
         self.turnarounds: dict[int, int] = {}
+        self.lasting = [False] * self._settings.devices
         self._later_ticks = self._delay_ticks = 0
         self._ramp = 0.0
 
@@ -209,6 +210,7 @@ class BringUp:
         self.noise_power = reports[ACCESS_POINT].noise_power or self.noise_power
         self._note_gains(devices, reports)
         for device in devices:
+            self.lasting[device] = reports[device].lasting
             self.gain_counts[device] = reports[device].gain_counts or self.gain_counts[device]
             beta, snr = reports[device].beta, reports[device].snr
             if beta is not None and snr and self._settings.experiment.assumed_beta is None:

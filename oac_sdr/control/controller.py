@@ -11,10 +11,12 @@ from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
+from oac_sdr.control.designer import Designer
 from oac_sdr.control.dispatch import Dispatcher, Entry
 from oac_sdr.control.fleet import Fleet
 from oac_sdr.control.planner import Planner, Stretch
 from oac_sdr.control.scoring import score
+from oac_sdr.control.steered import fit_timing, is_steered
 from oac_sdr.data.source import Block
 from oac_sdr.errors import RunError
 from oac_sdr.node.frames.track import Track
@@ -66,6 +68,7 @@ class Controller:
         return self.budget.describe() | {
             "advance_ticks": list(self._dispatcher.advances),
             "pad_ticks": self._dispatcher.pad_ticks,
+            **({"steering": self._timing.model_dump()} if self._timing else {}),
             "gap_ms": self._dispatcher.gap_ticks / per_ms,
             "turnaround_ms": [ticks / per_ms for ticks in turnarounds[:-1]],
             "access_point_turnaround_ms": turnarounds[-1] / per_ms,
@@ -78,11 +81,18 @@ class Controller:
         budget = plan_budget(settings, measured.noise_power, measured.gains)
         # A P that was measured stays as it is, even if a node is brought up again.
         settings = settings.with_changes({"power": budget.common_power})
-        planner = Planner(self.calibrations, precoder, budget, measured)
+        timing, dispatcher = None, self._dispatcher
+        if is_steered(settings):
+            rides = all(measured.lasting[device] for device in self.fleet.devices)
+            advance_ticks = max(dispatcher.advances) + dispatcher.pad_ticks
+            timing = fit_timing(settings, dispatcher.gap_ticks, advance_ticks, rides)
+        designer = Designer(settings, precoder, budget, measured)
+        planner = Planner(self.calibrations, designer, budget, measured, timing)
         planner.follow_survey()
         planner.design_for(self.fleet.devices)
         self.settings = self.calibrations.settings = self._dispatcher.settings = settings
         self.budget: LinkBudget = budget
+        self._timing = timing
         self._dispatcher.budget, self._planner = budget, planner
 
     def note(self, kind: str, detail: str = "") -> None:

@@ -9,20 +9,18 @@ import numpy as np
 from oac_sdr.arrays import FloatArray, amplitude_of
 from oac_sdr.control.bringup import BringUp
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
+from oac_sdr.control.designer import Choice, Designer
 from oac_sdr.control.dispatch import Entry
 from oac_sdr.data.source import Block
 from oac_sdr.node.frames.aggregation import Aggregation, Part
 from oac_sdr.node.frames.base import Slot
+from oac_sdr.node.frames.calibration import Calibration
 from oac_sdr.node.frames.settling import Settling
+from oac_sdr.node.frames.steered import Sounding, Steered, Timing
 from oac_sdr.phy.budget import LinkBudget
-from oac_sdr.schemes.guard import GuardedPrecoder
-from oac_sdr.theory.design import AnalysedDesign, Statistics
-from oac_sdr.theory.gains import GainLaw, Measured, Rayleigh
 from oac_sdr.wire import pack_samples
 
-_REMEMBERED_DESIGNS = 512
 _SETTLING_FRAMES = 4
-_LEAST_DRIFT = 1e-6
 
 S = TypeVar("S", bound=Slot)
 
@@ -33,11 +31,11 @@ class PlannedRound:
 
     slot: Aggregation
     block: Block
-    design: AnalysedDesign | None
+    choice: Choice | None
     calibration: int
     age: int
     power_limits: FloatArray
-    #: A device's mean energy in the calibrations since the round before.
+    #: A device's mean energy since the round before, beside this round's own burst.
     overhead: float
 
 
@@ -62,17 +60,19 @@ class Stretch:
 
 
 class Planner:
+    """`timing` is that of steered rounds, or None."""
+
     def __init__(
         self,
         calibrations: CalibrationSchedule,
-        precoder: GuardedPrecoder,
+        designer: Designer,
         budget: LinkBudget,
         measured: BringUp,
+        timing: Timing | None,
     ) -> None:
-        self._calibrations, self._precoder, self._budget = calibrations, precoder, budget
-        self._measured = measured
-        self._drifts, self._counts = np.ones(len(measured.drifts)), list(measured.gain_counts)
-        self._designs: dict[tuple[tuple[int, ...], bytes], AnalysedDesign | None] = {}
+        self._calibrations, self._designer, self._budget = calibrations, designer, budget
+        self._measured, self._timing = measured, timing
+        self._is_new = True
 
     def compose(
         self,
@@ -88,54 +88,34 @@ class Planner:
             frame = first_frame + len(stretch.entries)
             gains = self._measured.gains * self._measured.drifts
             before = calibrations.before_round(frame, devices, gains)
-            if calibrations.settings.layout.echoes and (before or not number):
+            interrupted, self._is_new = bool(before) or self._is_new, False
+            if interrupted and calibrations.settings.layout.echoes:
                 before += self._settling(frame + len(before), devices)
+            if interrupted and self._timing and self._timing.rides:
+                before.append(Entry(Sounding(frame=frame + len(before), devices=tuple(devices))))
             stretch.entries += before
             frame = first_frame + len(stretch.entries)
-            design = self._design(tuple(devices), calibrations.planned_coherence(frame, devices))
-            slot, private = _round_slots(frame, number, devices, block, design)
+            choice = self._choose(devices, calibrations.planned_coherence(frame, devices))
+            slot, private = _round_slots(frame, number, devices, block, choice, self._timing)
             stretch.entries.append(Entry(slot, private))
+            overhead = self._energy_of([*(before if number else ()), Entry(slot)]) / len(devices)
+            limits = self._budget.power[list(devices)]
             stretch.rounds.append(
                 PlannedRound(
-                    slot,
-                    block,
-                    design,
-                    calibrations.count,
-                    calibrations.age,
-                    self._budget.power[list(devices)],
-                    self._energy_of(before) / len(devices) if number else 0,
+                    slot, block, choice, calibrations.count, calibrations.age, limits, overhead
                 )
             )
 
     def design_for(self, devices: Sequence[int]) -> None:
         """Solve once, so that a scheme that cannot serve these devices says so now."""
         if devices:
-            self._design(tuple(devices), np.ones(len(devices)))
+            self._choose(devices, np.ones(len(devices)))
 
     def follow_survey(self) -> None:
-        """Design for the room as it is now. The levels stay, so P is still the same watts."""
-        if self._calibrations.settings.experiment.method == "exact":  # others take equal devices
-            self._drifts = np.maximum(self._measured.drifts, _LEAST_DRIFT)
-            self._counts = list(self._measured.gain_counts)
-            self._designs.clear()
+        self._designer.follow_survey()
 
-    def _design(self, devices: tuple[int, ...], coherence: FloatArray) -> AnalysedDesign | None:
-        """Solve for this round's Σ. The same ages come round after every calibration."""
-        key = devices, coherence.tobytes()
-        if key not in self._designs:
-            if len(self._designs) >= _REMEMBERED_DESIGNS:
-                self._designs.clear()
-            budget, rows = self._budget, list(devices)
-            statistics = Statistics(
-                budget.power[rows],
-                budget.channel_var[rows] * self._drifts[rows],
-                coherence,
-                budget.peak_power[rows],
-                self._calibrations.settings.antennas,
-                self._law(rows),
-            )
-            self._designs[key] = self._precoder.design(statistics)
-        return self._designs[key]
+    def _choose(self, devices: Sequence[int], coherence: FloatArray) -> Choice | None:
+        return self._designer.choose(tuple(devices), coherence, self._timing)
 
     def _settling(self, first_frame: int, devices: Sequence[int]) -> list[Entry]:
         """Many devices are noise to each other, and take longer to find their phases."""
@@ -152,23 +132,30 @@ class Planner:
             if isinstance(slot, Settling):  # at the most
                 known = settings.layout.uplink_symbols - frame.data_symbols
                 energy += known * slot.power * len(slot.devices)
-            else:
+            elif isinstance(slot, Sounding | Steered):
+                energy += self._budget.pilot_powers[list(slot.devices)].sum()
+            elif isinstance(slot, Calibration):
                 energy += frame.pilot_symbols * power[list(slot.devices)].mean()
         return float(energy * frame.subcarriers)
 
-    def _law(self, devices: list[int]) -> GainLaw:
-        if self._calibrations.settings.testbed.measures_gains:
-            return Measured([self._counts[device] for device in devices])
-        return Rayleigh()
-
 
 def _round_slots(
-    frame: int, number: int, devices: Sequence[int], block: Block, design: AnalysedDesign | None
+    frame: int,
+    number: int,
+    devices: Sequence[int],
+    block: Block,
+    choice: Choice | None,
+    timing: Timing | None,
 ) -> tuple[Aggregation, dict[int, Aggregation]]:
     """The access point's slot, and each device's."""
-    if design is None:
+    if choice is None:
         return Aggregation(frame=frame, round=number), {}
+    design = choice.design
     shared = Aggregation(frame=frame, round=number, noise_power=design.noise_power)
+    heard: dict[str, object] = {"devices": tuple(devices)}
+    if timing:
+        shared = Steered(frame=frame, round=number, noise_power=design.noise_power, timing=timing)
+        heard |= {"prices": choice.prices, "norm": choice.norm}
 
     def part(device: int, parameters: tuple[float, ...]) -> Part:
         if block.values is None:
@@ -183,4 +170,4 @@ def _round_slots(
         device: shared.model_copy(update={"part": part(device, tuple(row))})
         for device, row in zip(devices, design.parameters.tolist(), strict=True)
     }
-    return shared.model_copy(update={"devices": tuple(devices)}), private
+    return shared.model_copy(update=heard), private

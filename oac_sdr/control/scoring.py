@@ -1,6 +1,7 @@
 """Holding a round's estimate against the true sum and against theory."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def score(
     frames: int,
 ) -> Scored:
     """`frames` is the radio time since the round before."""
-    slot, block, design = planned.slot, planned.block, planned.design
+    slot, block, choice = planned.slot, planned.block, planned.choice
     devices = list(slot.devices)
     offset = complex(block.offsets[devices].sum())
     record: dict[str, Any] = {
@@ -60,7 +61,7 @@ def score(
         record["gaps"] = [Gap.of(k, block.offsets[k], block.gaps[k]) for k in absent]
     nothing = np.full(block.shape.width, complex(np.nan, np.nan), np.complex64)
     truth = nothing if block.values is None else block.values[devices].sum(axis=0)
-    if design is None:
+    if choice is None:
         return Scored(Round(**record, fault=Fault.OUT_OF_PHASE), nothing, truth)
     if (good := accounts(slot, reports)) is None:
         faults = {
@@ -70,28 +71,30 @@ def score(
         name = calibrations.settings.testbed.node(node).name
         return Scored(Round(**record, fault=faults[node], fault_at=name), nothing, truth)
 
-    heard, sent = good
+    (heard, sent), design, share = good, choice.design, choice.share
     ages = np.array([slot.frame - (outcome.calibrated_frame or 0) for outcome in sent.values()])
     coherence, gain = calibrations.coherence(ages, devices), 1.0
     if calibrations.settings.experiment.unbias:
         gain = max(float(np.mean(coherence * design.response.gain)), _LEAST_GAIN)
     estimate = unpack_samples(heard.estimate)[0] / np.float32(gain)
     betas, spans = calibrations.expected_betas[devices], calibrations.spans(ages)
-    probe_theory = design.mse(np.exp(-betas * spans / 2))
+    probe_theory = share * design.mse(np.exp(-betas * spans / 2))
     variances = None
     if block.variances is not None:
         mse_theory = expected_mse(design, betas * spans, block.variances[devices], gain)
     else:
         shared = calibrations.settings.shared_drift * betas.min() * spans
         model = ErrorModel.expected(design, betas * spans, shared, gain)
-        mse_theory, variances = _value_errors(model, block, devices, heard, gain)
+        mse_theory, variances = _value_errors(model, share, block, devices, heard, gain)
     limits = planned.power_limits
     scored = Round(
         **record,
         **_from_devices(list(sent.values())),
-        **verdict(heard, probe_theory, mse_theory, gain),
+        **verdict(heard, probe_theory, share * mse_theory, gain),
         clues=_clues(heard, [reports[device] for device in devices]),
         mse_theory=mse_theory,
+        mse_predicted=share * mse_theory,
+        mse_fixed=choice.fixed_mse and mse_theory * choice.fixed_mse / design.mse(coherence),
         gain=gain,
         beta=float(calibrations.betas[devices].mean()),
         phase_sum=float(np.sum(1 - 2 * coherence)),
@@ -184,7 +187,7 @@ def round_figure(value: float) -> float:
 
 
 def _value_errors(
-    model: ErrorModel, block: Block, devices: list[int], heard: Heard, gain: float
+    model: ErrorModel, share: float, block: Block, devices: list[int], heard: Heard, gain: float
 ) -> tuple[float, ComplexArray]:
     """The MSE by theory; and each value's variances, which take in what the probes show."""
     assert block.values is not None
@@ -192,7 +195,8 @@ def _value_errors(
     # The probes are not divided by the gain, and the data are.
     own_mse = heard.probe_mse - min(heard.foreign_probe_mse, heard.foreign_mse)
     scatter = max(own_mse - len(devices) * abs(mean_gain - 1) ** 2, 0) / gain**2
-    expected, shown = model.variances(values), model.shown(values, scatter, mean_gain / gain - 1)
+    combined = replace(model, own=share * model.own, noise_power=share * model.noise_power)
+    expected, shown = model.variances(values), combined.shown(values, scatter, mean_gain / gain - 1)
     shown = shown + (1 + 1j) * heard.foreign_mse / (2 * gain**2)  # on small values as on large
     theory = float((expected.real + expected.imag)[: block.count].mean())
     return theory, shown.astype(np.complex64)

@@ -14,6 +14,7 @@ from oac_sdr.config.load import Override, load_settings
 from oac_sdr.config.rf.levels import dangers
 from oac_sdr.config.settings import Settings
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
+from oac_sdr.control.steered import check_steering, is_steered
 from oac_sdr.data.cutting import agreed_range, cut_data
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import GaussianSource, Source
@@ -107,6 +108,8 @@ def prepare(
     if danger := next(dangers(settings.testbed), None):
         raise InputError(danger)
     CalibrationSchedule(settings)
+    if is_steered(settings):
+        check_steering(settings)
     _rehearse(settings, catalog)
 
     width = settings.layout.values_per_round

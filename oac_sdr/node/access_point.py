@@ -16,6 +16,7 @@ from oac_sdr.phy.decoder import Decoded, Decoder, combine_evenly
 from oac_sdr.phy.diagnosis.probes import ProbeLog
 from oac_sdr.phy.estimation import Estimate, estimate_channel
 from oac_sdr.phy.ofdm import Ofdm
+from oac_sdr.phy.sounding import Soundings
 from oac_sdr.phy.tracking.echo import Echo
 from oac_sdr.schemes.interfaces import Combiner
 
@@ -36,6 +37,9 @@ class AccessPoint:
             (setup.antennas, 1), setup.antennas**-0.5, np.complex64
         )
         self.array_fit, self.array_calibrated = ArrayFit(setup.antennas, self.ofdm.freq), False
+        #: The last soundings, which stay here like every other channel estimate.
+        self.sounded: ComplexArray | None = None
+        self.soundings = Soundings(setup.frame, self.ofdm.freq)
         self.stopwatch = Stopwatch()
         #: Each device's delay and gain, as often as it was ranged in this plan.
         self.ranges: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)

@@ -16,6 +16,7 @@ from oac_sdr.phy.diagnosis.pilots import Basis, PilotLog
 from oac_sdr.phy.estimation import Estimate
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
+from oac_sdr.phy.sounding import Soundings, Trend
 from oac_sdr.schemes.guard import GuardedPrecoder
 
 
@@ -28,6 +29,7 @@ class Device:
         self.timebase = Timebase(setup, self.ofdm)
         self.downlink = Downlink(setup, self.ofdm, self.timebase)
         self.calibrator = Calibrator(setup, self.timebase, self.ofdm.freq)
+        self.soundings, self.trend = Soundings(setup.frame, self.ofdm.freq), Trend()
         self.account = PowerAccount()
         self.pilot_log = PilotLog(self.layout)
         #: The downlink behind the last `estimate_uplink`, and its relative error if predicted.

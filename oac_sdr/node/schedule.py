@@ -58,6 +58,7 @@ class Report(Message):
         beta: After a survey on independent clocks, the β that a device's tracking leaves.
         array_calibrated: Whether the access point could calibrate all its antennas.
         ramp: The share of power that the first symbols lacked, while their amplifier rose.
+        lasting: After a survey, whether a device's channel changes little from frame to frame.
         predicts: Whether a device predicts its channel, and so needs the pilot of every frame.
         wants_calibration: Whether a device has seen ripple, and needs more frames to learn it.
         snapshot: For display, if the plan asked. It is taken out before the controller reads on.
@@ -79,6 +80,7 @@ class Report(Message):
     rangings: tuple[Range, ...] = ()
     leaks: tuple[Leak, ...] = ()
     ramp: NonNegativeFloat = 0
+    lasting: bool = False
     predicts: bool = False
     wants_calibration: bool = False
     foreseen: tuple[Foreseen, ...] = ()

@@ -50,6 +50,11 @@ class LinkBudget:
         scales: FloatArray = self.amplitudes / np.sqrt(self.noise_power)
         return scales
 
+    @property
+    def pilot_powers(self) -> FloatArray:
+        """The level of a round's pilot, as each device's |b|²."""
+        return np.asarray((self.pilot_amplitude / self.amplitudes) ** 2)
+
     def describe(self) -> dict[str, Any]:
         """The budget in the terms of a lab notebook."""
         return {

@@ -19,6 +19,7 @@ from oac_sdr.theory.design import overdraft
 
 #: The estimates of the channel cost up to 2 dB, which theory leaves out.
 _FAR_DB = 3.0
+_ESTIMATES_COST = 1.3
 _NEAR_SILENCE_DB = -3.0
 _MOST_SUSPECT = 0.05
 _MOST_POWER = 1.1
@@ -80,12 +81,18 @@ def announce(sentences: Iterable[str], stacklevel: int) -> None:
 
 
 def _on_error(summary: Summary, good: Array) -> Iterator[str]:
-    measured, theory = summary.mse, summary.mse_theory
+    measured, theory = summary.mse, summary.mse_predicted or summary.mse_theory
     if measured is None:  # the data stayed on the devices' hosts
         measured, theory = summary.probe_mse, float(good["probe_theory"].mean())
     excess_db = decibels(measured / theory) if measured and theory else 0
     if excess_db > (_FAR_DB if len(good) >= _FEWEST_ROUNDS else decibels(SUSPECT_RATIO)):
         yield f"The error is {excess_db:.1f} dB above theory."
+    fixed = float(good["mse_fixed"].mean())
+    if measured and theory and (theory > fixed or measured > fixed * _ESTIMATES_COST):
+        yield (
+            f"Steering does no better here than the fixed combiner, for which theory has an MSE of "
+            f"{fixed:.3g}; use more antennas, more frame.steered_symbols, or --combiner fixed."
+        )
     if summary.air_nmse_db is not None and summary.air_nmse_db > _NEAR_SILENCE_DB:
         verdict = "worse" if summary.air_nmse_db > 0 else "little better"
         yield (

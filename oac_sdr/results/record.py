@@ -113,6 +113,8 @@ class Round(Message):
     limited: int = 0
     suspect: bool = False
     probe_theory: float | None = None
+    mse_predicted: float | None = None
+    mse_fixed: float | None = None
     air_energy: float | None = None
     power_limit: tuple[float, ...] = ()
     energy: float | None = None
@@ -181,7 +183,7 @@ class Scored:
         """The RMS error of each restored value: no less than theory says, or the probes show."""
         each, variances = self.record, self.variances
         if variances is None:
-            theory = each.mse_theory or 0
+            theory = each.mse_predicted or each.mse_theory or 0
             excess = 1.0  # a round of format 1 keeps the error that it was stored with
             if each.frames and each.probe_theory:
                 excess = (each.probe_mse or 0) / each.probe_theory

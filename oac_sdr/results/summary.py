@@ -27,7 +27,15 @@ _FLOATS = (
     "error_energy",
     "sum_energy",
 )
-_LEDGER = ("probe_theory", "air_energy", "energy", "frames", "foreign_mse")
+_LEDGER = (
+    "probe_theory",
+    "air_energy",
+    "energy",
+    "frames",
+    "foreign_mse",
+    "mse_predicted",
+    "mse_fixed",
+)
 _COLUMNS = np.dtype(
     [(name, np.int64) for name in _INTEGERS]
     + [("fault", object), ("devices", np.int64)]
@@ -53,6 +61,7 @@ class Summary:
     calibrations: int
     faults: dict[str, int]
     limited_subcarriers: int
+    mse_predicted: float | None = None
     rounds_suspect: int = 0
     air_nmse_db: float | None = None
     max_power_ratio: float | None = None
@@ -147,6 +156,7 @@ def summarize(
         calibrations=int(table["calibration"].max(initial=0)),
         faults=dict(Counter(fault for fault in table["fault"] if fault).most_common()),
         limited_subcarriers=int(good["limited"].sum()),
+        mse_predicted=mean("mse_predicted", good["values"]),
         rounds_suspect=int(good["suspect"].sum()),
         air_nmse_db=nmse_db("air_energy"),
         max_power_ratio=_finite(spending.ratios.max()) if len(good) else None,

@@ -29,6 +29,11 @@ def replay(run: Run, named: str | None, out: Path | None) -> Run:
             "this run used a combiner of its own, and a run folder is not trusted to load code; "
             f"to load it, pass --combiner {shlex.quote(combiner_name)}"
         )
+    if "steered" in (combiner_name.lower(), settings.experiment.combiner.lower()):
+        raise InputError(
+            "a steered combiner is chosen before the devices send, so a recording cannot be "
+            "decoded anew with it or without it; run the experiment again, with the same seed"
+        )
     catalog = Catalog([combiner_name])
     combiner = catalog.combiner(combiner_name)
     if combiner.training_symbols(settings.antennas) and not settings.layout.training_symbols:

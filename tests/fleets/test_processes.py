@@ -40,7 +40,7 @@ def leaves(value, path=""):
         yield path, value
 
 
-def traffic_to_nodes(monkeypatch, redraw_from=None):
+def traffic_to_nodes(monkeypatch, keys, redraw_from=None):
     """Every plan and set-up that each node is sent. The fading can be made another from a frame."""
     from oac_sdr.air import fading
 
@@ -55,7 +55,7 @@ def traffic_to_nodes(monkeypatch, redraw_from=None):
     def redrawn(seed, purpose, block=0):
         return stream(seed + (redraw_from is not None and block >= redraw_from), purpose, block)
 
-    job = job_for(testbed="paper", devices=3, rounds=25, seed=123456789, beta=0.01)
+    job = job_for(testbed="paper", devices=3, rounds=25, seed=123456789, beta=0.01, **keys)
     with monkeypatch.context() as patch:
         patch.setattr(Channel, "wrap", spy)
         patch.setattr(fading, "stream", redrawn)
@@ -66,8 +66,11 @@ def traffic_to_nodes(monkeypatch, redraw_from=None):
     return {bodies[1]["setup"]["name"]: bodies for bodies in sent.values()}, scored
 
 
-def test_no_node_is_sent_a_channel_estimate_or_the_simulators_truth(monkeypatch):
-    traffic, scored = traffic_to_nodes(monkeypatch)
+@pytest.mark.parametrize(
+    "keys", [{}, {"antennas": 2, "combiner": "steered"}], ids=["fixed", "steered"]
+)
+def test_no_node_is_sent_a_channel_estimate_or_the_simulators_truth(monkeypatch, keys):
+    traffic, scored = traffic_to_nodes(monkeypatch, keys)
     for name, bodies in traffic.items():
         for path, value in leaves(bodies):
             assert value != 123456789 and ".air." not in path and "taps" not in path
@@ -75,7 +78,7 @@ def test_no_node_is_sent_a_channel_estimate_or_the_simulators_truth(monkeypatch)
                 assert path == ".plan.slots.part.values" and name != "ap"
 
     # With other channels in every calibration and round, the nodes are told exactly the same.
-    other, other_scored = traffic_to_nodes(monkeypatch, scored[0].record.frame - 3)
+    other, other_scored = traffic_to_nodes(monkeypatch, keys, scored[0].record.frame - 3)
     assert not np.array_equal(scored[0].estimate, other_scored[0].estimate)
     for name, bodies in traffic.items():
         assert len(bodies) > 8

@@ -17,10 +17,17 @@ from oac_sdr.node.frames import (  # noqa: F401
     lock,
     ranging,
     settling,
+    steered,
     survey,
     track,
 )
 from oac_sdr.node.frames.base import Outcome, Slot
+
+
+def _kinds(base: type) -> list[type]:
+    children: list[type] = base.__subclasses__()
+    return [kind for each in children for kind in (each, *_kinds(each))]
+
 
 if TYPE_CHECKING:
     AnySlot: TypeAlias = Slot
@@ -28,5 +35,5 @@ if TYPE_CHECKING:
 else:  # on the wire, `kind` says which subclass it is
     AnySlot, AnyOutcome = (
         Annotated[functools.reduce(operator.or_, kinds), Field(discriminator="kind")]
-        for kinds in (Slot.__subclasses__(), Outcome.__subclasses__())
+        for kinds in (_kinds(Slot), _kinds(Outcome))
     )

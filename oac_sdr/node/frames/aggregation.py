@@ -13,6 +13,7 @@ from oac_sdr.node.frames.base import Outcome, Slot
 from oac_sdr.node.program import Burst, Steps, Trace
 from oac_sdr.node.setup import Terms
 from oac_sdr.phy.diagnosis.probes import Shown
+from oac_sdr.schemes.interfaces import Combiner
 from oac_sdr.wire import Message, pack_samples, unpack_samples
 
 
@@ -87,26 +88,37 @@ class Aggregation(Slot):
     part: Part = Part()
 
     def on_device(self, device: Device, terms: Terms) -> Steps[Sent]:
+        return self.contribute(device, terms, terms.gap_ticks)
+
+    def uplink_of(self, device: Device, terms: Terms) -> Steps[ComplexArray]:
+        """The device's estimate of its uplink, through a combiner of norm 1."""
+        return device.estimate_uplink(self.frame, terms)
+
+    def contribute(self, device: Device, terms: Terms, gap_ticks: int) -> Steps[Sent]:
+        """Precode the data, and send them this long after the frame's first pilot."""
         # All that does not depend on the pilot is done before it, to keep the turnaround short.
         levels, scheme = terms.budget, device.precoders(terms.scheme)
         data = device.payload.place(unpack_samples(self.part.values), self.round)
         grid, parameters = np.concatenate([device.known, data]), np.array(self.part.parameters)
+        timed = terms.model_copy(update={"gap_ticks": gap_ticks})
         resources = device.known.size + self.part.count
         load = np.full(grid.shape[1], 1 / grid.shape[1])
         if device.setup.discloses:
             load = power_of(grid).sum(axis=0) / resources
 
-        uplink = yield from device.estimate_uplink(self.frame, terms)
+        uplink = yield from self.uplink_of(device, terms)
         gain = uplink.astype(complex) * (levels.channel_scale * self.noise_power**0.5)
         precoder = scheme.precode(gain, parameters, levels.peak_power or np.inf)
         if levels.power:
             precoder = device.account.afford(precoder, load, levels.power)
         precoded = grid * (precoder * levels.amplitude)
-        burst, limited = device.uplink_unclipped(precoded, self.frame, terms)
+        burst, limited = device.uplink_unclipped(precoded, self.frame, timed)
         yield burst
         yield Trace("channel", uplink * levels.channel_scale)
         yield Trace("precoder", precoder)
-        device.pilot_log.add(self.frame, device.basis(terms), gain, precoder * (precoded[0] != 0))
+        if self.kind == "aggregate":  # the log goes by pilots that show one channel
+            basis = device.basis(terms)
+            device.pilot_log.add(self.frame, basis, gain, precoder * (precoded[0] != 0))
 
         if device.setup.discloses:
             sent = device.ofdm.demodulate(burst.samples[0])
@@ -124,13 +136,11 @@ class Aggregation(Slot):
         )
 
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[Heard]:
+        return self.combine(ap, terms, ap.combiners(terms.combiner))
+
+    def combine(self, ap: AccessPoint, terms: Terms, combiner: Combiner) -> Steps[Heard]:
         decoded = yield from ap.hear_sum(
-            self.frame,
-            terms,
-            ap.combiners(terms.combiner),
-            self.noise_power,
-            self.round,
-            self.devices,
+            self.frame, terms, combiner, self.noise_power, self.round, self.devices
         )
         yield Trace("sum", decoded.estimate)
         return Heard(

@@ -20,5 +20,6 @@ class Survey(Slot):
         survey, tracker = device.downlink.survey, device.timebase.tracker
         return {
             "gain_counts": survey.counts if survey else (),
+            "lasting": bool(survey and survey.lasting),
             "beta": tracker.take_beta() if tracker and not device.layout.echoes else None,
         }

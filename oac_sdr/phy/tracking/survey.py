@@ -36,6 +36,11 @@ class Survey:
     renewal: float
     counts: tuple[int, ...]
 
+    @property
+    def lasting(self) -> bool:
+        """Whether one frame's channel is still a good guide in the next."""
+        return self.renewal < 0.15
+
 
 def survey_of(heard: Sequence[Estimate], freq: FloatArray, widest_ticks: float) -> Survey | None:
     """None if too few pilots were detected."""

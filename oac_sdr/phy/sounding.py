@@ -1,0 +1,82 @@
+"""What steering needs on the air: the devices' soundings, and the pilot through the combiner."""
+
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, FloatArray, mean_power
+from oac_sdr.config.testbed import Frame
+from oac_sdr.phy.sequences import unit_symbols
+
+#: The soundings are trusted as if they had this SNR: they only have to point the array.
+_SOUNDING_SNR = 300
+_MEMORY_PILOTS = 50
+
+
+def sharing(frame: Frame) -> int:
+    """How many devices sound in one symbol. Each comb must resolve all paths within the prefix."""
+    return max(frame.fft_size // frame.cyclic_prefix - 1, 1)
+
+
+def sounding_symbols(frame: Frame, devices: int) -> int:
+    return -(-devices // sharing(frame))
+
+
+class Soundings:
+    """Each device has a comb of one symbol, and puts that symbol's whole power on it."""
+
+    def __init__(self, frame: Frame, freq: FloatArray) -> None:
+        self._sharing = sharing(frame)
+        self._cover = unit_symbols("sounding", 1, frame.subcarriers)[0] * self._sharing**0.5
+        self._freq, self._spread = freq, 2 * frame.cyclic_prefix / 3
+        self._fillers: dict[int, ComplexArray] = {}
+
+    def of(self, device: int) -> tuple[int, ComplexArray]:
+        """A device's symbol: its number, and its grid."""
+        symbol, first = divmod(device, self._sharing)
+        grid = np.zeros_like(self._cover)
+        grid[first :: self._sharing] = self._cover[first :: self._sharing]
+        return symbol, grid[None]
+
+    def channels(self, heard: ComplexArray, devices: tuple[int, ...]) -> ComplexArray:
+        """From shape (antenna, symbol, subcarrier) to (subcarrier, antenna, device)."""
+        plain, places = heard / self._cover, (divmod(device, self._sharing) for device in devices)
+        each = [plain[:, at, first :: self._sharing] @ self._filler(first) for at, first in places]
+        return np.array(each).T
+
+    def _filler(self, first: int) -> ComplexArray:
+        """A Wiener filter from one comb to all subcarriers."""
+        if first not in self._fillers:
+            comb = self._freq[first :: self._sharing, None]
+            among = np.sinc(self._spread * (comb - comb.T)) + np.eye(len(comb)) / _SOUNDING_SNR
+            filler = np.linalg.solve(among, np.sinc(self._spread * (comb - self._freq)))
+            self._fillers[first] = filler.astype(np.complex64)
+        return self._fillers[first]
+
+
+class Trend:
+    """How a steered channel changes within its pilot, over the whole band.
+
+    The combiner is new in every round, so earlier pilots cannot predict this one. Its own slope
+    can, as far as slopes have stood out from their noise so far.
+    """
+
+    def __init__(self) -> None:
+        self._powers, self._count = np.zeros(2), 0
+
+    def ahead(self, symbols: ComplexArray, by_symbols: float) -> tuple[ComplexArray, float, float]:
+        """The response this long after the pilot's middle; the share of the slope that it trusts;
+        and the variance of the phase error that is left.
+        """
+        response, times = symbols.mean(axis=0), np.arange(len(symbols)) - (len(symbols) - 1) / 2
+        slopes, energy = times @ symbols / (times @ times), mean_power(response) + 1e-30
+        slope = complex(np.vdot(response, slopes)) / (energy * len(response))
+        # What the subcarriers do not share of the slope is its noise.
+        noise = mean_power(slopes - slope * response) / (energy * len(response))
+        self._count = min(self._count + 1, _MEMORY_PILOTS)
+        self._powers += (np.array([abs(slope) ** 2, noise]) - self._powers) / self._count
+        real = max(self._powers[0] - (1 + 3 / self._count**0.5) * self._powers[1], 0)
+        share = float(real / (real + noise + 1e-30))
+        return (
+            response * complex(1 + share * slope * by_symbols),
+            share,
+            share * noise * by_symbols**2,
+        )
