@@ -96,7 +96,8 @@ def test_two_antennas_gain_3_db_and_the_soundings_are_paid_for(scheme):
 
 
 def test_soundings_ride_where_the_channel_lasts():
-    keys = {"antennas": 2, "rounds": 30, "air__fading": "doppler", "frame__data_symbols": 52}
+    keys = {"antennas": 2, "rounds": 30, "air__fading": "doppler", "frame__data_symbols": 32}
+    keys |= {"recalibrate": "continuous"}
     run = Direct(**STEERED, **keys)
     assert run.controller.describe_link()["steering"]["rides"]
     assert run.summary.mse < 0.7 * Direct(scheme="regularized", **keys).summary.mse

@@ -32,7 +32,7 @@ class Timing(Message):
     """Where the parts of a steered frame lie, in ticks from the end of its first pilot.
 
     Attributes:
-        rides: Whether a round's soundings follow the round before, which saves a gap.
+        rides: Whether a round's soundings follow the round before.
         symbols: In the steered pilot.
         turn_ticks: What a device needs between listening and transmitting.
     """
