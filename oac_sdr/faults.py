@@ -17,6 +17,7 @@ class Fault(StrEnum):
     NOT_LOCKED = "not_locked"
     CALIBRATION_FADED = "calibration_faded"
     CALIBRATION_UNSTEADY = "calibration_unsteady"
+    RIPPLE = "ripple"
     LONG_PATHS = "long_paths"
     INTERFERENCE = "interference"
     UNCALIBRATED = "uncalibrated"
@@ -43,6 +44,10 @@ _MEANINGS = {
     Fault.CALIBRATION_UNSTEADY: (
         "the signal is strong, but the channel changes within a calibration, which is fast fading; "
         "shorten frame.gap and frame.round, lower the frequency, or keep the room still"
+    ),
+    Fault.RIPPLE: (
+        "the radios' filters differ too much across the band; use fewer frame.subcarriers or a "
+        "lower sample_rate, and leave link.ripple_fit on"
     ),
     Fault.LONG_PATHS: "the room's echoes outlast the prefix; lengthen frame.cyclic_prefix",
     Fault.INTERFERENCE: "another transmitter hit a calibration; choose another center_freq",

@@ -129,7 +129,9 @@ class BringUp:
 
     @property
     def _furthest_ticks(self) -> int:
-        return min(self._dispatcher.gap_ticks, self._settings.layout.round_ticks // 4)
+        """How late a device's pilot can come and still end within its frame."""
+        layout, gap_ticks = self._settings.layout, self._dispatcher.gap_ticks
+        return max(layout.room_after_pilot(0, False) - gap_ticks - layout.pilot_ticks, 0)
 
     def _present(self, nodes: Sequence[int]) -> list[int]:
         present = {ACCESS_POINT, *self._dispatcher.fleet.devices}

@@ -20,6 +20,7 @@ _CREEP_TICKS = 1.5
 _LEAST_VARIANCE = 1e-3
 #: Where there is ripple, bring-up gathers this many frames of it.
 _RIPPLE_FRAMES = 6
+_STEADY_SHARE = 0.3
 #: Measurements of this much weight in all would have shown any ripple that matters.
 _ENOUGH_WEIGHT = 3e4
 
@@ -39,14 +40,22 @@ class Calibrator:
         #: The ripple in 1/c that the frames so far suggest, and whether a later one bore it out.
         self._ripple: ComplexArray | None = None
         self._confirmed = False
+        #: The last frame's levels; and the sums of their products with the last, and squares.
+        self._levels, self._agreement = np.zeros(len(self._freq)), np.zeros(2)
 
     @property
     def wants_more(self) -> bool:
         """With the echo there may be no later calibrations, so bring-up must gather enough."""
         vague = self._setup.layout.echoes and self._ripples.weight < _ENOUGH_WEIGHT
+        if not self._setup.fits_ripple:
+            return False
         if vague and self._frames < 2 * _RIPPLE_FRAMES:
             return True
         return self._ripple is not None and self._frames < _RIPPLE_FRAMES
+
+    @property
+    def _undoes_ripple(self) -> bool:
+        return self._confirmed and self._setup.fits_ripple
 
     @property
     def ready(self) -> bool:
@@ -88,13 +97,13 @@ class Calibrator:
             # Motion looks like ripple in any one frame, but only ripple looks the same in the next.
             aligned = fit_beside(self._ripple)
             self._confirmed |= fit.misfit - aligned.misfit > float(np.var(self._ripple)) / 2
-            fit = aligned if self._confirmed else fit
+            fit = aligned if self._undoes_ripple else fit
         variance = self._learn(aligned, reply, downlink, comb, mean_gain)
         # A few times the error on a channel of mean strength, but never below -30 dB.
         limit = np.clip(40 * survey.noise_power / survey.gain / len(self._freq[comb]), 1e-3, 0.1)
         if fit.error > limit:
             raise FrameError(self._cause(fit.misfit / variance, survey))
-        ripple = self._ripple if self._confirmed else None
+        ripple = self._ripple if self._undoes_ripple else None
         self.latest, self.frame = (
             self._recentre(fit if ripple is None else fit_beside(ripple)),
             frame,
@@ -114,15 +123,22 @@ class Calibrator:
         weights[comb] = trusted_of(downlink.response[comb]) / (
             noise + downlink.noise_power / strength + _LEAST_VARIANCE
         )
-        if self._setup.fits_ripple:
-            self._ripples.add(left, weights)
+        self._ripples.add(left, weights)
+        levels = np.log(np.abs(left) + 1e-30)
+        levels = (levels - np.average(levels, weights=weights)) * (weights > 0)
+        self._agreement += np.array([levels @ self._levels, levels**2 @ (self._levels != 0)])
+        self._levels = levels
         self._ripple, self._frames = self._ripples.response(), self._frames + 1
         return float(np.count_nonzero(weights) / weights.sum())
 
     def _cause(self, misfit_over_noise: float, survey: Survey) -> Fault:
         if survey.half_width_ticks > self._setup.frame.cyclic_prefix / 2 and survey.diversity > 4:
             return Fault.LONG_PATHS
-        return Fault.CALIBRATION_UNSTEADY if misfit_over_noise > 4 else Fault.CALIBRATION_FADED
+        if misfit_over_noise < 4:
+            return Fault.CALIBRATION_FADED
+        # Ripple has the same shape in every frame, and what motion does has not.
+        steady = self._agreement[0] > _STEADY_SHARE * self._agreement[1]
+        return Fault.RIPPLE if steady else Fault.CALIBRATION_UNSTEADY
 
     def _recentre(self, fit: Calibration) -> Calibration:
         """A clock that is late by δ hears the downlink early and sends late, a delay of 2δ."""

@@ -142,12 +142,19 @@ def test_bring_up_finds_a_long_radio_delay(testbed):
     [
         ({"air__radio_delay": 1200}, "delay a pilot and its answer .* make frame.gap"),
         ({"air__fading": "doppler", "air__coherence_time": "5ms"}, "fast fading"),
+        ({"air__radio_delay": 4000}, "delay a pilot and its answer .* make frame.gap"),
+        ({"air__ripple": 6}, "filters differ"),
+        ({"air__ripple": 2, "link__ripple_fit": False}, "filters differ"),
         ({"air__taps": 50}, "lengthen frame.cyclic_prefix"),
     ],
 )
 def test_bring_up_names_the_real_cause(keys, advice):
     with pytest.raises(RunError, match=advice):
         Direct(**keys)
+
+
+def test_the_advice_on_a_long_delay_works():
+    assert nmse(air__radio_delay=1800, frame__gap="4.7ms", frame__round="12ms", rounds=20) < -17
 
 
 def test_the_office_through_the_flowgraphs():
