@@ -35,6 +35,8 @@ def agree_on_time(testbed: Testbed, nodes: Sequence[int], ask: Ask) -> dict[int,
             break
     ask(dict.fromkeys(nodes, messages.StartStream()), "start the stream")
     readings = ask(dict.fromkeys(everyone, messages.ReadClock()), "read the clock")
+    if not testbed.clock.independent:
+        _check_frequencies(testbed, readings)
     if not testbed.clock.has_pps:
         return {
             node: readings[node].now_tick - readings[ACCESS_POINT].now_tick for node in readings
@@ -47,8 +49,6 @@ def agree_on_time(testbed: Testbed, nodes: Sequence[int], ask: Ask) -> dict[int,
             f"after {_ATTEMPTS} attempts, {names} still has another time than the access point; "
             f"check that one PPS reaches every radio{reach}, and that no host is overloaded"
         )
-    if not testbed.clock.independent:
-        _check_frequencies(testbed, readings)
     return {}
 
 
