@@ -145,7 +145,8 @@ class Tree:
         for sensor in ("ref_locked", "gps_locked", "mimo_locked")[: 2 + (usrp.name == "n210")]:
             yield f"{_BOARD}/sensors/{sensor}", Property("sensor", lambda: int(usrp.locked))
         # Each family names its slots and front ends in its own way.
-        slots = {"b": ["A:A", "A:B"], "n": ["A:0"], "x": ["A:0", "B:0"]}[usrp.name[0]]
+        slots = ["A:0", "B:0"] if model.channels < 4 else ["A:0", "A:1", "B:0", "B:1"]
+        slots = ["A:A", "A:B"] if usrp.name.startswith("b2") else slots
         slots = slots[: model.channels]
         for way, chain in usrp.chains.items():
             yield f"{_BOARD}/{way}_subdev_spec", _subdevices(chain, slots)
