@@ -20,7 +20,7 @@ from oac_sdr.air.interference import Interferer
 from oac_sdr.air.propagation import RINGING, array_to_many, cascade, link_filters, many_to_array
 from oac_sdr.arrays import ComplexArray, FloatArray, IntArray, phasor
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
-from oac_sdr.seeds import stream
+from oac_sdr.seeds import derive_seed, stream
 
 _AP = np.array([ACCESS_POINT])
 
@@ -65,6 +65,11 @@ class Medium:
         chance = seed if chance_seed is None else chance_seed
         self.clocks = Clocks(testbed, stream(chance, "clocks"))
         self.fading = Fading(testbed, seed, chance)
+        # A device that receives on another antenna than it sends on has another channel there.
+        self._split = np.array([device.split_ports for device in testbed.devices])
+        self._other_fading = None
+        if self._split.any():
+            self._other_fading = Fading(testbed, *(derive_seed(s, "split") for s in (seed, chance)))
         self.front_ends = [FrontEnd(testbed, node, seed, chance) for node in testbed.nodes]
         self._path = np.float32(path_amplitude(testbed))
         self._tx_delays = np.array([front.tx_delay_ticks for front in self.front_ends])
@@ -217,11 +222,17 @@ class Medium:
     ) -> tuple[ComplexArray, FloatArray | None]:
         """A filter for each knot of a burst and each node, and the knots' weights if it moves."""
         places, weights = self.fading.knots(length)
-        taps = np.array([self.fading.taps(start_tick + at)[nodes] * self._path for at in places])
+        taps = np.array([self._taps(start_tick + at, way)[nodes] * self._path for at in places])
         filters = link_filters(taps, fractions, self.fading.delays)
         if self._ripples is not None:
             filters = cascade(filters, self._ripples[way, nodes])
         return filters.reshape(-1, *filters.shape[2:]), weights
+
+    def _taps(self, tick: float, way: int) -> ComplexArray:
+        taps = self.fading.taps(tick)
+        if way == _DOWN and self._other_fading:
+            return np.where(self._split[:, None, None], self._other_fading.taps(tick), taps)
+        return taps
 
     def _cut(self, window: Window) -> ComplexArray:
         node, start, length = window

@@ -3,6 +3,7 @@
 import click
 
 from oac_sdr.cli.common import Output, columns, command
+from oac_sdr.errors import InputError
 
 
 @command
@@ -10,20 +11,32 @@ from oac_sdr.cli.common import Output, columns, command
 @click.option("--virtual", is_flag=True, default=None, help="Use virtual USRPs for the testbed.")
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key.")
 @click.option("--find", is_flag=True, help="Look for USRPs. This broadcasts on every network.")
+@click.option("--budget", is_flag=True, help="Only work out the testbed's levels; open no radio.")
+@click.option("--find-gains", is_flag=True, help="Step the gains, up to radio.tx_gain_ceiling.")
 def doctor(
-    testbed: str | None, virtual: bool | None, assignments: tuple[str, ...], find: bool
+    testbed: str | None,
+    virtual: bool | None,
+    assignments: tuple[str, ...],
+    find: bool,
+    budget: bool,
+    find_gains: bool,
 ) -> Output:
     """Check the installation, and a testbed if one is named."""
     from oac_sdr.config.load import Override, load_settings, overrides_from
-    from oac_sdr.experiment.doctor import check_installation, check_testbed, find_radios
+    from oac_sdr.experiment.doctor import check_installation, examine, find_radios
+    from oac_sdr.experiment.findings import judge_budget
 
+    if (budget or find_gains) and not testbed:
+        raise InputError("--budget and --find-gains are about a testbed; add --testbed")
+    if budget and find_gains:
+        raise InputError("--budget opens no radio, and --find-gains transmits; give one of them")
     flags = overrides_from({"testbed": testbed, "virtual": virtual}, "--")
     settings = load_settings(None, [*flags, *map(Override.parse, assignments)]) if testbed else None
     findings = list(check_installation())
     if find:
         findings.append(find_radios())
     if settings:
-        findings += check_testbed(settings)
+        findings += judge_budget(settings.testbed) if budget else examine(settings, find_gains)
     failed = sum(finding.status == "FAIL" for finding in findings)
     figures = {"ok": not failed, "checks": [finding._asdict() for finding in findings]}
     return Output(figures, columns(findings), f"{failed} of the checks failed" if failed else "")

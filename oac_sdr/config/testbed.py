@@ -64,6 +64,7 @@ class Device(Node):
     beta: float | None = Field(None, ge=0, le=10)
     path_loss_db: Decibels = Field(0, ge=-30, le=100)
     distance_m: Metres | None = Field(None, alias="distance", ge=0.01, le=1e5)
+    split_ports: bool = False
 
 
 class Frame(Section):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from oac_sdr.arrays import FloatArray
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.dispatch import Dispatcher, Entry
@@ -40,18 +41,23 @@ _CALIBRATION_ATTEMPTS = 24
 Reports = dict[int, Report]
 #: The frames of a step, given the first.
 Slots = Callable[[int], Sequence[Slot]]
+#: Called with the mean uplink gains once the links are surveyed, before they are calibrated.
+Inspection = Callable[[Dispatcher, FloatArray], None]
 
 _MORE_GAIN = (
-    "check the cables and the frequency, and raise {sender}'s tx_gain or {receiver}'s rx_gain by "
-    "10 dB (in simulation, air.snr); if the radios delay a signal by over {delay} samples, "
-    "lengthen frame.guard instead"
+    "check the frequency and that the cables are on TX/RX, and raise {sender}'s tx_gain or "
+    "{receiver}'s rx_gain by 10 dB (in simulation, air.snr); if the radios delay a signal by over "
+    "{delay} samples, lengthen frame.guard instead"
 )
 
 
 class BringUp:
-    def __init__(self, dispatcher: Dispatcher, calibrations: CalibrationSchedule) -> None:
+    def __init__(
+        self, dispatcher: Dispatcher, calibrations: CalibrationSchedule, fade_s: float = _FADE_S
+    ) -> None:
         self._dispatcher, self._calibrations = dispatcher, calibrations
         self._settings = dispatcher.settings
+        self._fade_s = fade_s
         self._faults: Counter[Fault] = Counter()
         #: The access point's noise floor, and each device's mean uplink power gain.
         self.noise_power = 0.0
@@ -61,10 +67,18 @@ class BringUp:
         self.gain_counts: list[tuple[int, ...]] = [()] * self._settings.devices
         self.turnarounds: dict[int, int] = {}
         self.lasting = [False] * self._settings.devices
+        #: Each device's mean downlink power gain, and its noise floor.
+        self.downlinks: dict[int, tuple[float, float]] = {}
+        #: The nodes that were given up for nothing but a weak signal, and whether a receiver
+        #: clipped in a step that was given up.
+        self.unheard: list[int] = []
+        self.clipped = False
         self._later_ticks = self._delay_ticks = 0
         self._ramp = 0.0
 
-    def run(self, devices: Sequence[int], with_array: bool) -> None:
+    def run(
+        self, devices: Sequence[int], with_array: bool, inspect: Inspection | None = None
+    ) -> None:
         delay = self._furthest_ticks // 2
         downlink = _MORE_GAIN.format(sender="the access point", receiver="the device", delay=delay)
         uplink = _MORE_GAIN.format(sender="the device", receiver="the access point", delay=delay)
@@ -86,6 +100,8 @@ class BringUp:
                 lambda _: self._array(devices), [ACCESS_POINT], "cannot calibrate its array", advice
             )
         self._repeat(self._survey, devices, "keeps losing the downlink", downlink)
+        if inspect:
+            inspect(self._dispatcher, self.gains)
         if self._settings.experiment.calibration != "off":
             self._repeat(
                 self._calibrate, devices, "cannot calibrate", uplink, _CALIBRATION_ATTEMPTS
@@ -109,7 +125,7 @@ class BringUp:
     ) -> None:
         """Run a step, which returns the devices that it failed for, until there are none."""
         self._faults.clear()
-        patience = self._dispatcher.end_frame + _FADE_S / self._settings.testbed.frame.round_s
+        patience = self._dispatcher.end_frame + self._fade_s / self._settings.testbed.frame.round_s
         for attempt in itertools.count(1):
             # A first search covers the guard. The others allow for a radio's own long delay.
             self._later_ticks = self._furthest_ticks * (attempt > 1)
@@ -121,6 +137,9 @@ class BringUp:
             del self._faults[weak_signal]
         if self._faults:
             advice = self._faults.most_common(1)[0][0].meaning
+        else:
+            self.unheard += devices
+        self.clipped |= Fault.RX_CLIPPED in self._faults
         names = self._settings.testbed.names(devices)
         reason = f"{names} {failure} in {attempt} attempts: {advice}"
         if ACCESS_POINT in devices:
@@ -214,6 +233,8 @@ class BringUp:
         for device in devices:
             self.lasting[device] = reports[device].lasting
             self.gain_counts[device] = reports[device].gain_counts or self.gain_counts[device]
+            if (gain := reports[device].downlink_gain) and (noise := reports[device].noise_power):
+                self.downlinks[device] = gain, noise
             beta, snr = reports[device].beta, reports[device].snr
             if beta is not None and snr and self._settings.experiment.assumed_beta is None:
                 setup = setup_for(self._settings, device)

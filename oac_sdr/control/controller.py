@@ -9,7 +9,7 @@ from typing import Any
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.backlog import Backlog
-from oac_sdr.control.bringup import BringUp
+from oac_sdr.control.bringup import BringUp, Inspection
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
 from oac_sdr.control.designer import Designer
 from oac_sdr.control.dispatch import Dispatcher, Entry
@@ -40,7 +40,9 @@ _LONG_PAUSE_S = 1.0
 class Controller:
     """Constructing one brings up the nodes that the fleet has admitted."""
 
-    def __init__(self, settings: Settings, fleet: Fleet, catalog: Catalog) -> None:
+    def __init__(
+        self, settings: Settings, fleet: Fleet, catalog: Catalog, inspect: Inspection | None = None
+    ) -> None:
         self.settings, self.fleet, self._catalog = settings, fleet, catalog
         self.calibrations = CalibrationSchedule(settings)
         #: The number of the next round to be planned. A change takes effect from this one.
@@ -56,7 +58,7 @@ class Controller:
         self._scored_frame, self._idle = 0, True
         self._dispatcher = Dispatcher(settings, fleet)
         self._measured = BringUp(self._dispatcher, self.calibrations)
-        self._measured.run(fleet.devices, with_array=True)
+        self._measured.run(fleet.devices, with_array=True, inspect=inspect)
         if len(fleet.devices) < settings.devices:
             raise RunError("\n".join(reason for _, reason in fleet.losses))
         self.apply(settings)

@@ -5,16 +5,21 @@ import shutil
 import subprocess
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import replace
 
 import zmq
 
-from oac_sdr.arrays import decibels
+from oac_sdr.arrays import FloatArray, decibels
+from oac_sdr.config.rf.levels import dangers
 from oac_sdr.config.settings import Settings
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
+from oac_sdr.control.dispatch import Dispatcher
+from oac_sdr.control.reciprocity import Steadiness, measure_steadiness
 from oac_sdr.data.source import GaussianSource
 from oac_sdr.errors import RunError
+from oac_sdr.experiment.findings import Finding, judge_budget, judge_reciprocity, short_of_budget
+from oac_sdr.experiment.gain_search import check_searchable, lines_to_keep, search_gains
 from oac_sdr.fleets.launch import launch
 from oac_sdr.radio.require import require_gnuradio
 from oac_sdr.results.caveats import judged, of_call
@@ -25,14 +30,6 @@ from oac_sdr.virtual_usrp import build
 
 _LOW_SNR_DB = 10
 _ROUNDS = 20
-
-
-class Finding(NamedTuple):
-    """`status` is ok, note or FAIL."""
-
-    status: str
-    subject: str
-    detail: str
 
 
 def check_installation() -> Iterator[Finding]:
@@ -63,19 +60,53 @@ def find_radios() -> Finding:
     return Finding("ok", "discovery", "\n" + found.stdout.strip())
 
 
+def examine(settings: Settings, find_gains: bool = False) -> Iterator[Finding]:
+    """All checks of a testbed. Nothing transmits if the budget says that it could do damage."""
+    if find_gains:
+        check_searchable(settings.testbed)
+    yield from judge_budget(settings.testbed)
+    if any(dangers(settings.testbed)):
+        return
+    if find_gains:
+        try:
+            for number, trial in enumerate(search_gains(settings), 1):
+                if trial.faults:
+                    yield Finding("note", f"gains, trial {number}", "; ".join(trial.faults))
+        except RunError as error:
+            yield from (Finding("FAIL", "gains", line) for line in str(error).splitlines())
+            return
+        lines = lines_to_keep(trial.testbed)
+        if trial.faults:
+            advice = (
+                "none within the ranges, tx_gain_ceiling and the safe inputs are right; check the "
+                "cables, change the attenuation, or lower radio.backoff. The last were"
+            )
+            yield Finding("FAIL", "gains", f"{advice}\n{lines}")
+            return
+        yield Finding("ok", "gains", f"add these to the nodes in your testbed\n{lines}")
+        settings = replace(settings, testbed=trial.testbed)
+    yield from check_testbed(settings)
+
+
 def check_testbed(settings: Settings) -> Iterator[Finding]:
     """Open the radios, bring the links up, and sum a few rounds, as a run would. This transmits."""
     testbed, stage = settings.testbed, "radios, locks and time"
+    steadiness: dict[int, Steadiness | None] = {}
+
+    def inspect(dispatcher: Dispatcher, gains: FloatArray) -> None:
+        steadiness.update(measure_steadiness(dispatcher, gains))
+
     try:
         with launch(settings, Catalog()) as fleet:
             for node in testbed.nodes:
                 model = testbed.radio_of(node).model or "simulated"
                 yield Finding("ok", testbed.node(node).name, f"{model}: tuned, locked, on time")
             stage = "links and turnaround"
-            controller = Controller(settings, fleet, Catalog())
+            controller = Controller(settings, fleet, Catalog(), inspect)
             link, stage = controller.describe_link(), "sums"
             sums = _check_sums(controller, settings)
     except RunError as error:
+        yield from judge_reciprocity(testbed, steadiness)
         yield from (Finding("FAIL", stage, line) for line in str(error).splitlines())
         return
     yield Finding("ok", "noise floor", f"{link['noise_floor_dbfs']:.1f} dBFS at the access point")
@@ -85,11 +116,14 @@ def check_testbed(settings: Settings) -> Iterator[Finding]:
             f"SNR {snr_db:.1f} dB at {link['backoff_db'][index]:.1f} dB of back-off, "
             f"timing advance {link['advance_ticks'][index]} samples"
         )
-        if snr_db < _LOW_SNR_DB and settings.power is None:
+        if shortfall := short_of_budget(testbed, index, snr_db, link["backoff_db"][index]):
+            yield Finding("note", f"{device.name} link", f"{detail}; {shortfall}")
+        elif snr_db < _LOW_SNR_DB and settings.power is None:
             advice = f"; raise its tx_gain by {20 - snr_db:.0f} dB for 20 dB"
             yield Finding("note", f"{device.name} link", detail + advice)
         else:
             yield Finding("ok", f"{device.name} link", detail)
+    yield from judge_reciprocity(testbed, steadiness)
     slowest_ms = max(*link["turnaround_ms"], link["access_point_turnaround_ms"])
     yield Finding("ok", "turnaround", f"{slowest_ms:.2f} ms, in a gap of {link['gap_ms']:.2f} ms")
     yield sums

@@ -53,6 +53,7 @@ class Report(Message):
         delay_ticks: On a shared PPS, how late the downlink reaches a device.
         noise_power: The noise floor per subcarrier, in full-scale units.
         uplink_gain: A device's mean uplink power gain, which a calibration gives it.
+        downlink_gain: The same of its downlink, after a survey.
         snr: The mean SNR of a device's last few dozen pilots.
         gain_counts: The histogram of a device's gains, when its survey is new or revised.
         beta: After a survey on independent clocks, the β that a device's tracking leaves.
@@ -76,6 +77,7 @@ class Report(Message):
     beta: NonNegativeFloat | None = None
     array_calibrated: bool = False
     uplink_gain: PositiveFloat | None = None
+    downlink_gain: NonNegativeFloat | None = None
     turnaround_ticks: int = 0
     rangings: tuple[Range, ...] = ()
     leaks: tuple[Leak, ...] = ()

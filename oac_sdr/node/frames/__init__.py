@@ -16,6 +16,7 @@ from oac_sdr.node.frames import (  # noqa: F401
     leakage,
     lock,
     ranging,
+    reciprocity,
     settling,
     steered,
     survey,

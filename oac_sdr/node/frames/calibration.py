@@ -16,7 +16,7 @@ from oac_sdr.node.setup import Terms
 from oac_sdr.phy import sequences
 from oac_sdr.phy.calibration.link import comb_of, reply_precoder
 from oac_sdr.phy.decoder import combine_evenly
-from oac_sdr.phy.estimation import estimate_channel
+from oac_sdr.phy.estimation import Estimate, estimate_channel
 
 #: A pilot was hit if its symbols differ by this many times the noise, plus some distortion.
 _HIT, _DISTORTION = 3, 0.05
@@ -35,6 +35,14 @@ class Calibration(Slot):
     mean_gains: tuple[PositiveFloat, ...]
 
     def on_device(self, device: Device, terms: Terms) -> Steps[None]:
+        reply, downlink = yield from self.exchange(device, terms)
+        place, survey = self.devices.index(device.setup.node), device.downlink.survey
+        assert survey
+        comb = comb_of(place, len(self.devices), self.frame)
+        device.calibrator.take(self.frame, reply, downlink, comb, self.mean_gains[place], survey)
+
+    def exchange(self, device: Device, terms: Terms) -> Steps[tuple[Estimate, Estimate]]:
+        """The device's estimates from the access point's answer, and from its plain pilot."""
         downlink = yield from device.hear_pilot(self.frame)
         place = self.devices.index(device.setup.node)
         pilot, comb = device.pilot(self.frame), comb_of(place, len(self.devices), self.frame)
@@ -57,7 +65,7 @@ class Calibration(Slot):
         sent, answered = (device.downlink.predict(at + middle) for at in (start, tick))
         if sent and answered:
             reply = replace(reply, response=reply.response * sent[0] / (answered[0] + 1e-30))
-        device.calibrator.take(self.frame, reply, downlink, comb, self.mean_gains[place], survey)
+        return reply, downlink
 
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
         samples = yield ap.uplink_window(self.frame, terms, ap.layout.frame.pilot_symbols)

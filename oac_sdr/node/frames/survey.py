@@ -18,8 +18,11 @@ class Survey(Slot):
     def conclude_on_device(cls, device: Device) -> dict[str, Any]:
         device.downlink.finish_survey()
         survey, tracker = device.downlink.survey, device.timebase.tracker
+        pilot_energy = device.downlink.nominal**2 * device.layout.frame.pilot_symbols
         return {
             "gain_counts": survey.counts if survey else (),
             "lasting": bool(survey and survey.lasting),
             "beta": tracker.take_beta() if tracker and not device.layout.echoes else None,
+            "downlink_gain": survey.gain if survey else None,
+            "noise_power": survey.noise_power * pilot_energy if survey else None,
         }

@@ -1,0 +1,94 @@
+"""What the doctor says of a testbed's levels and of its reciprocity."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from oac_sdr.config.rf.levels import dangers, downlink, loss_db, uplink, worst_input_dbm
+from oac_sdr.config.testbed import Testbed
+from oac_sdr.control.reciprocity import Steadiness
+
+_ENOUGH_SNR_DB = 20
+#: Above this mean level, the peaks of a few devices together clip.
+_LOUD_DBFS = -20
+#: The models' figures are rough, so only this much is a sign of something else.
+_MOST_SHORTFALL_DB = 15
+
+
+class Finding(NamedTuple):
+    """`status` is ok, note or FAIL."""
+
+    status: str
+    subject: str
+    detail: str
+
+
+def judge_budget(testbed: Testbed) -> Iterator[Finding]:
+    """Arithmetic alone: this opens no radio."""
+    if not testbed.cabling:
+        if testbed.on_usrps:
+            advice = "the testbed has no cabling section, so no level is checked for damage"
+            yield Finding("note", "budget", advice)
+        return
+    for index, device in enumerate(testbed.devices):
+        up, down = uplink(testbed, index), downlink(testbed, index)
+        detail = (
+            f"{loss_db(testbed, index):.0f} dB of loss should leave an SNR of {up.snr_db:.0f} dB "
+            f"up and {down.snr_db:.0f} dB down"
+        )
+        advice = ""
+        if (lack_db := _ENOUGH_SNR_DB - min(up.snr_db, down.snr_db)) > 0:
+            advice = f", {lack_db:.0f} dB short; raise the gains, or try --find-gains"
+        elif (level_dbfs := max(up.level_dbfs, down.level_dbfs)) > _LOUD_DBFS:
+            advice = f", but peaks clip at {level_dbfs:.0f} dBFS; lower the rx_gain"
+        yield Finding("note" if advice else "ok", f"{device.name} budget", detail + advice)
+    if risks := [Finding("FAIL", "damage", danger) for danger in dangers(testbed)]:
+        yield from risks
+    else:
+        margin_db = min(
+            testbed.radio_of(node).usrp.safe_input_dbm - worst_input_dbm(testbed, node)
+            for node in testbed.nodes
+        )
+        detail = f"with the stated cabling, every receiver has {margin_db:.0f} dB or more to spare"
+        yield Finding("ok", "damage", detail)
+
+
+def short_of_budget(testbed: Testbed, device: int, snr_db: float, backoff_db: float) -> str:
+    """What to say of an uplink that has this SNR at this back-off; or nothing."""
+    if not testbed.cabling or (testbed.is_virtual and not testbed.follows_budget):
+        return ""
+    short_db = uplink(testbed, device).snr_db + testbed.radio.backoff_db - backoff_db - snr_db
+    if short_db < _MOST_SHORTFALL_DB:
+        return ""
+    return (
+        f"that is {short_db:.0f} dB short of the budget; check that the cable is on TX/RX and not "
+        "RX2, on the channel that subdev names, and that the attenuators are as stated"
+    )
+
+
+def judge_reciprocity(
+    testbed: Testbed, measured: Mapping[int, Steadiness | None]
+) -> Iterator[Finding]:
+    for device, found in measured.items():
+        subject = f"{testbed.node(device).name} reciprocity"
+        if found is None:
+            yield Finding("note", subject, "too few pilots came back to tell; raise the gains")
+            continue
+        span = "a frame" if found.frames == 1 else f"{found.frames} frames"
+        moves = f"phase moves {min(math.degrees(found.drift_rad), 180):.0f}° in {span}"
+        if not found.same_channel:
+            detail = (
+                "its uplink and its downlink are different channels; each radio must send and "
+                "receive on one antenna, at TX/RX, with nothing on RX2 and no amplifier in between"
+            )
+            yield Finding("FAIL", subject, detail)
+        elif not found.holds_phase:
+            remedy = "use --recalibrate continuous" if found.frames > 1 else "shorten frame.round"
+            detail = (
+                f"its {moves} against the access point's; check the 10 MHz cables (the access "
+                "point's if all devices fail), that one antenna serves both ways and that the room "
+                f"is still, let the radios warm up, or {remedy}"
+            )
+            yield Finding("FAIL", subject, detail)
+        else:
+            yield Finding("ok", subject, f"one channel both ways, and its {moves}")

@@ -1,0 +1,98 @@
+"""Bringing the links up again and again, with other gains, until they are right."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from oac_sdr.arrays import decibels
+from oac_sdr.config.rf.levels import Arrival
+from oac_sdr.config.settings import Settings
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
+from oac_sdr.control.bringup import BringUp
+from oac_sdr.control.calibration_schedule import CalibrationSchedule
+from oac_sdr.control.dispatch import Dispatcher
+from oac_sdr.control.gain_steps import Links, louder, quieter, towards_aim, within_limits
+from oac_sdr.errors import InputError, RunError
+from oac_sdr.fleets.launch import launch
+from oac_sdr.schemes.catalog import Catalog
+
+_MOST_TRIALS = 14
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The gains of this testbed are right if there are no faults."""
+
+    testbed: Testbed
+    faults: list[str]
+
+
+def check_searchable(testbed: Testbed) -> None:
+    if not testbed.on_usrps:
+        raise InputError("--find-gains needs USRPs; in simulation, air.snr sets the level")
+    if testbed.is_virtual and not testbed.follows_budget:
+        raise InputError(
+            "these virtual USRPs have air.snr whatever their gains; to rehearse --find-gains, "
+            "give the testbed a cabling section, and no air.snr"
+        )
+    if open_ended := [n for n in testbed.nodes if testbed.radio_of(n).tx_gain_ceiling_db is None]:
+        raise InputError(
+            f"--find-gains raises the transmit gains, and {testbed.names(open_ended)} may go to "
+            "any; give radio.tx_gain_ceiling, the most that your cabling and your licence allow"
+        )
+
+
+def search_gains(settings: Settings) -> Iterator[Trial]:
+    """Each trial opens the radios anew, since a change of gain voids all that was measured."""
+    testbed = within_limits(settings.testbed)
+    tried: list[Testbed] = []
+    while testbed not in tried and len(tried) < _MOST_TRIALS:
+        tried.append(testbed)
+        measured = _bring_up(replace(settings, testbed=testbed))
+        if measured.clipped:
+            yield Trial(testbed, ["a receiver clips"])
+            testbed = quieter(testbed)
+        elif links := _links(measured, testbed):
+            yield (trial := Trial(testbed, links.faults(testbed)))
+            if not trial.faults:
+                return
+            testbed = towards_aim(testbed, links)
+        else:
+            yield Trial(testbed, [f"no link with {testbed.names(measured.unheard)}"])
+            testbed = louder(testbed, measured.unheard)
+
+
+def lines_to_keep(testbed: Testbed) -> str:
+    """The gains as they go into the nodes' entries in the testbed's file."""
+    lines = []
+    for node in (ACCESS_POINT, *testbed.nodes[:-1]):
+        name, radio = testbed.node(node).name, testbed.radio_of(node)
+        rx, tx = f"rx_gain: {radio.rx_gain_db:g} dB", f"tx_gain: {radio.tx_gain_db:g} dB"
+        if node == ACCESS_POINT:
+            lines += ["access_point:", f"  {rx}", f"  {tx}", "devices:"]
+        else:
+            lines += [f"  - {rx}  # {name}", f"    {tx}"]
+    return "\n".join(lines)
+
+
+def _bring_up(settings: Settings) -> BringUp:
+    with launch(settings, Catalog()) as fleet:
+        measured = BringUp(Dispatcher(settings, fleet), CalibrationSchedule(settings), fade_s=0)
+        try:
+            measured.run(fleet.devices, with_array=False)
+        except RunError:
+            if not (measured.unheard or measured.clipped or _links(measured, settings.testbed)):
+                raise
+    return measured
+
+
+def _links(measured: BringUp, testbed: Testbed) -> Links | None:
+    if len(measured.downlinks) < len(testbed.devices) or not measured.noise_power:
+        return None
+
+    def arrival(gain: float, noise_power: float) -> Arrival:
+        return Arrival(decibels(gain) - testbed.radio.backoff_db, decibels(noise_power))
+
+    return Links(
+        {device: arrival(gain, measured.noise_power) for device, gain in enumerate(measured.gains)},
+        {device: arrival(*heard) for device, heard in measured.downlinks.items()},
+    )

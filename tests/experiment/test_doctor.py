@@ -1,0 +1,140 @@
+"""The doctor's budget, search for gains and check of reciprocity, on the virtual USRPs' air."""
+
+import contextlib
+import re
+
+import pytest
+import yaml
+
+from oac_sdr.config.load import Override, load_settings
+from oac_sdr.config.rf.levels import dangers, downlink, uplink
+from oac_sdr.errors import InputError
+from oac_sdr.experiment import doctor, gain_search
+from oac_sdr.fleets.direct import DirectFleet
+from tests.support import oac
+
+B210 = {"testbed": "b210", "virtual": True}
+
+
+@pytest.fixture(autouse=True)
+def opened(monkeypatch):
+    """Each testbed whose radios were opened. They are simulated in this process, with no UHD."""
+    testbeds = []
+
+    def launch(settings, catalog):
+        testbeds.append(settings.testbed)
+        return contextlib.nullcontext(DirectFleet(settings, catalog))
+
+    for module in (doctor, gain_search):
+        monkeypatch.setattr(module, "launch", launch)
+    return testbeds
+
+
+def settings_with(**keys):
+    keys = {"devices": 2, "link__survey_frames": 8} | keys
+    return load_settings(None, [Override(k.replace("__", "."), v, k) for k, v in keys.items()])
+
+
+def examine(find_gains=False, **keys):
+    findings = doctor.examine(settings_with(**keys), find_gains)
+    return {each.subject: f"{each.status}: {each.detail}" for each in findings}
+
+
+def test_a_shipped_testbed_is_healthy():
+    found = examine(**B210)
+    assert all(each.startswith("ok") for each in found.values()), found
+    assert "64 dB of loss should leave an SNR of 28 dB up" in found["device0 budget"]
+    assert {"damage", "device1 reciprocity", "sums"} < found.keys()
+
+
+@pytest.mark.parametrize("find_gains", [False, True])
+def test_nothing_transmits_if_it_could_do_damage(opened, find_gains):
+    assert examine(find_gains, **B210, cabling__attenuator=0)["damage"].startswith("FAIL")
+    assert not opened
+
+
+def test_the_budget_alone_says_what_is_short():
+    weak = ("--set", "radio.tx_gain=50", "--set", "radio.rx_gain=30")
+    checks = oac("doctor", "--testbed", "b210", "--virtual", "--budget", *weak)[0]["checks"]
+    assert "35 dB short" in checks[-2]["detail"] and checks[-1]["subject"] == "damage"
+
+
+def test_a_link_far_below_its_budget_points_at_the_port():
+    found = examine(**B210, devices__1__path_loss=18)
+    assert re.match(r"note: .* 1[6-9] dB short .* not RX2", found["device1 link"])
+    assert found["device0 link"].startswith("ok")
+
+
+@pytest.mark.parametrize("fading", ["rayleigh", "static"])
+def test_two_antennas_on_one_radio_are_found(fading):
+    found = examine(devices__1__split_ports=True, air__fading=fading)
+    assert re.match("FAIL: .* different channels", found["device1 reciprocity"])
+    assert found["device0 reciprocity"].startswith("ok")
+
+
+def test_a_radio_that_does_not_hold_its_phase_is_found():
+    found = examine(devices__1__beta=0.1, assumed_beta=0)
+    assert re.match(r"FAIL: its phase moves \d+° in 20 frames", found["device1 reciprocity"])
+    assert found["device0 reciprocity"].startswith("ok")
+
+
+@pytest.mark.parametrize(
+    "keys", [{"testbed": "office"}, {"air__snr": 8}, {"air__ripple": 1}, {"beta": 0.02}]
+)
+def test_noise_ripple_motion_and_a_stated_beta_are_no_lack_of_reciprocity(keys):
+    found = examine(**keys)
+    assert [found[f"device{d} reciprocity"][:2] for d in (0, 1)] == ["ok", "ok"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"radio__tx_gain": 50, "radio__rx_gain": 30},
+        {"radio__rx_gain": 76, "radio__tx_gain": 70, "cabling__attenuator": 15},
+        {"cabling__attenuator": 20, "radio__tx_gain": 65, "devices__1__path_loss": 20},
+        {"testbed": "x310", "radio__tx_gain": 0, "radio__rx_gain": 0, "clock__model": "free"},
+    ],
+    ids=["unheard", "clipping", "unequal", "own clocks"],
+)
+def test_the_gains_that_are_printed_make_every_link_right(opened, keys):
+    found = examine(True, **B210 | keys)
+    assert "gains, trial 1" in found and found["sums"].startswith("ok"), found
+    for tried in opened:
+        radios = [tried.radio_of(node) for node in tried.nodes]
+        assert all(radio.tx_gain_db <= radio.tx_gain_ceiling_db for radio in radios)
+
+    kept = yaml.safe_load(found["gains"].split("\n", 1)[1])
+    nodes = {"access_point": kept["access_point"]}
+    nodes |= {f"devices__{index}": own for index, own in enumerate(kept["devices"])}
+    keys |= {f"{node}__{key}": gain for node, own in nodes.items() for key, gain in own.items()}
+    testbed = settings_with(**B210 | keys).testbed
+    for index, device in enumerate(testbed.devices):
+        ways = [way(testbed, index) for way in (uplink, downlink)]
+        assert min(way.snr_db for way in ways) - device.path_loss_db > 20
+        assert max(way.level_dbfs for way in ways) - device.path_loss_db < -23
+
+
+def test_the_search_stops_at_the_ceiling_even_from_above_it(opened):
+    found = examine(True, **B210, radio__tx_gain_ceiling=70)
+    assert found["gains"].startswith("FAIL") and "sums" not in found
+    assert max(each.radio_of(node).tx_gain_db for each in opened for node in each.nodes) == 70
+
+
+def test_the_search_stops_short_of_damage_when_a_cable_is_off():
+    keys = {"cabling__attenuator": 3, "radio__tx_gain": 40, "devices__1__path_loss": 100}
+    trials = list(gain_search.search_gains(settings_with(**B210 | keys)))
+    assert trials[-1].faults and not any(any(dangers(trial.testbed)) for trial in trials)
+    assert trials[-1].testbed.radio_of(1).tx_gain_db > 55
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "needs USRPs"),
+        ({"testbed": "virtual-usrp"}, "a cabling section"),
+        (B210 | {"radio__tx_gain_ceiling": None}, "give radio.tx_gain_ceiling"),
+    ],
+)
+def test_a_search_that_cannot_work_is_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        examine(True, **keys)
