@@ -18,6 +18,7 @@ from oac_sdr.radio.tuning import await_locks, read_tuning, tune, unlocked_sensor
 
 _STREAM_DELAY_S = 0.02
 _DRAIN_S = 0.5
+_STARTING_S = 10.0
 _SWITCH_S = 1e-4
 _LONGEST_EDGE_WAIT_S = 110.0
 
@@ -37,6 +38,10 @@ def open_usrp(setup: Setup, virtual_socket: str = "") -> "UsrpRadio":
 
 def adopt_usrp(setup: Setup, source: Any, sink: Any) -> "UsrpRadio":
     """Take over the blocks of a running flowgraph, whose streamers have fixed the subdevices."""
+    # The source may still be making its streamer, and a stream command would crash until it has.
+    give_up = time.monotonic() + _STARTING_S
+    while not source.nitems_written(0) and time.monotonic() < give_up:
+        time.sleep(0.02)
     _stop_stream(source)
     time.sleep(_DRAIN_S)  # samples with the old time must not be taken for the first new ones
     return UsrpRadio(source, sink, setup.radio.model_copy(update={"subdev": None}), setup.antennas)

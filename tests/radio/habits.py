@@ -5,9 +5,11 @@ This opens UHD devices, so test_contract.py runs it in a network namespace of it
 
 import contextlib
 import re
+import signal
 import subprocess
 import tempfile
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -122,6 +124,25 @@ def test_a_pilot_does_not_wait_for_a_long_packet_to_fill(model):
         radio = bench.open(0)
         radio.source.start()
         assert int(ask(link, "packet")) == 200
+
+
+def test_a_drawn_flowgraphs_radio_is_not_commanded_before_its_streamer_is_made():
+    with Bench("x310") as bench, ThreadPoolExecutor() as pool:
+        from gnuradio import blocks, gr, uhd
+
+        from oac_sdr.radio.usrp import adopt_usrp
+
+        stream, args = uhd.stream_args(cpu_format="fc32", channels=[0]), f"{bench.args},serial=0"
+        source, sink = uhd.usrp_source(args, stream), uhd.usrp_sink(args, stream, "")
+        graph, server = gr.top_block(), bench.usrps._server
+        graph.connect(source, blocks.null_sink(8))
+        server.send_signal(signal.SIGSTOP)
+        pool.submit(graph.start)
+        time.sleep(0.5)
+        threading.Timer(0.3, server.send_signal, [signal.SIGCONT]).start()
+        assert adopt_usrp(setup_for(bench.settings, 0), source, sink).freq_hz == 915e6
+        graph.stop()
+        graph.wait()
 
 
 def test_timed_commands_wait_for_their_time():
