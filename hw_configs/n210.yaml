@@ -17,6 +17,7 @@ cabling:                    # say what is really there: the check for damage goe
   attenuator: 30 dB         # on every TX/RX port
   loss: 1 dB                # in the cables and the combiner; over the air, add a distance
 
+# Run UHD's three uhd_cal_* utilities once for each daughterboard, with nothing on its ports.
 # An N210 can report lock with no reference at all, so check the 10 MHz cables yourself.
 access_point:
   args: type=usrp2,addr=192.168.10.2

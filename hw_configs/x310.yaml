@@ -17,14 +17,16 @@ cabling:                    # say what is really there: the check for damage goe
   attenuator: 30 dB         # on every TX/RX port
   loss: 1 dB                # in the cables and the combiner; over the air, add a distance
 
+# Run UHD's three uhd_cal_* utilities once for each daughterboard, with nothing on its ports.
+# A UBX needs dboard_clock_rate=20e6 below 1 GHz; leave it out above.
 access_point:
-  args: type=x300,addr=192.168.40.2
+  args: type=x300,addr=192.168.40.2,dboard_clock_rate=20e6
   antennas: 1               # 2 with a daughterboard in each slot
 
 devices:
-  - args: type=x300,addr=192.168.40.3
+  - args: type=x300,addr=192.168.40.3,dboard_clock_rate=20e6
     subdev: A:0             # the slot whose TX/RX port has the antenna
-  - args: type=x300,addr=192.168.40.4
+  - args: type=x300,addr=192.168.40.4,dboard_clock_rate=20e6
     subdev: A:0
 
 clock:

@@ -1,6 +1,7 @@
 """Merging a testbed, an experiment and flags into settings. Flags override both files."""
 
 import copy
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from oac_sdr.config.explain import S, keys_of, locate, validate
 from oac_sdr.config.radio import VIRTUAL_TYPE
 from oac_sdr.config.section import ConflictError, KeyPath
 from oac_sdr.config.settings import Settings
-from oac_sdr.config.testbed import Testbed
+from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.errors import InputError, suggest
 from oac_sdr.shipped import shipped_folder
 
@@ -159,8 +160,12 @@ def _fit_to_experiment(bench: Document, experiment: Experiment, plan: Document) 
                 f"{plan.place_of(('virtual',))}: {bench.name} has no USRPs to stand in for; "
                 "use --testbed virtual-usrp, or a hardware testbed"
             )
-        for node in (("access_point",), *(("devices", index) for index in range(count))):
-            bench.set((*node, "args"), VIRTUAL_TYPE, plan.place_of(("virtual",)))
+        for node in (ACCESS_POINT, *range(count)):
+            keys = ("access_point",) if node == ACCESS_POINT else ("devices", node)
+            real = testbed.radio_of(node) if node < len(testbed.devices) else testbed.radio
+            # This one sets the synthesizer's steps. The others may name real hardware.
+            kept = re.findall(r"\bdboard_clock_rate=\d+(?:\.\d*)?(?:e\d)?", real.args or "")
+            bench.set((*keys, "args"), ",".join([VIRTUAL_TYPE, *kept]), plan.place_of(("virtual",)))
 
 
 def _fit_air(testbed: Testbed) -> Testbed:

@@ -116,6 +116,14 @@ def test_where_each_synthesizer_lands_at_915_mhz(model, args, below_hz):
     assert 915e6 - family_of(model).synthesize(915e6, args) == pytest.approx(below_hz, abs=1e-3)
 
 
+def test_the_x310_testbed_slows_its_daughterboards_clock_and_so_does_its_rehearsal():
+    for virtual in (False, True):
+        bench = settings_for(testbed="x310", virtual=virtual).testbed
+        for radio in map(bench.radio_of, bench.nodes):
+            assert reached_hz(radio, 915e6) == pytest.approx(915e6 - 1221, abs=0.01)
+            assert ("addr=" in radio.args) != virtual
+
+
 @given(st.floats(70e6, 6e9))
 def test_every_synthesizer_reaches_the_frequency_that_is_advised(near_hz):
     advised_hz = common_freq_hz(near_hz)
