@@ -1,10 +1,12 @@
 """Merging a testbed, an experiment and flags into settings. Flags override both files."""
 
 import copy
+import difflib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import get_args
 
 from oac_sdr.config.document import Document, normal_key, parse_yaml, read_document, warn_once
 from oac_sdr.config.experiment import Experiment
@@ -113,6 +115,25 @@ def keys_given(experiment_file: Path | None, overrides: Iterable[Override]) -> d
     return keys | {str(each.path[0]): each.value for each in overrides if len(each.path) == 1}
 
 
+def inner_keys() -> dict[str, str]:
+    """The keys in a testbed's sections, and their fields: `air.snr` is `snr_db`."""
+    return {
+        f"{outer}.{field.alias or name}": name
+        for outer, annotation in keys_of(Testbed).items()
+        for section in get_args(annotation) or [annotation]
+        if outer != "devices"
+        for name, field in getattr(section, "model_fields", {}).items()
+    }
+
+
+def suggest_inner(word: str, known: Iterable[str]) -> str:
+    """Name the keys in sections that `word` is nearest to, unless a known key is as near."""
+    inner, outer = inner_keys(), set(known)
+    near = difflib.get_close_matches(word, outer | {key.partition(".")[2] for key in inner}, n=1)
+    meant = [f'"{key}"' for key in inner if key.partition(".")[2] in set(near) - outer]
+    return f"did you mean {' or '.join(meant)}?" if meant else ""
+
+
 def _read_experiment(path: Path) -> Document:
     plan = read_document(path)
     if not plan.keys:
@@ -138,7 +159,7 @@ def _is_experiment_key(override: Override) -> bool:
     if first not in known:
         raise InputError(
             f'{override.place}: "{first}" is no key of an experiment or a testbed; '
-            + suggest(str(first), known)
+            + (suggest_inner(str(first), known) or suggest(str(first), known))
         )
     return first in keys_of(Experiment) and not (rest and first == "devices")
 
