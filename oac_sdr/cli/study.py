@@ -133,8 +133,8 @@ def sweep(
     from oac_sdr.cli.progress import progress_bar
     from oac_sdr.errors import InputError, RunError
     from oac_sdr.results.folders import writing_to
-    from oac_sdr.study.sweep import Sweep, SweepRunner, parse_axis
-    from oac_sdr.study.sweep_output import write_sweep
+    from oac_sdr.study.sweeps.output import write_sweep
+    from oac_sdr.study.sweeps.runner import Sweep, SweepRunner, parse_axis
     from oac_sdr.study.workers import local_cores
 
     if len(grid := dict(map(parse_axis, axes))) < len(axes):
@@ -218,7 +218,7 @@ def compare(trials: int, seed: int, own: tuple[str, ...], out: Path | None) -> O
     """Plot all schemes against P, M and time since calibration."""
     from oac_sdr.cli.progress import progress_bar
     from oac_sdr.results.folders import study_folder
-    from oac_sdr.study.compare import Comparison
+    from oac_sdr.study.comparing.overview import Comparison
     from oac_sdr.study.panels import times
 
     comparison = Comparison(trials, seed, own)

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy import special
 
-from oac_sdr.study import sweep_output
 from oac_sdr.study.montecarlo import Engine, Trials
-from oac_sdr.study.sweep import Sweep
+from oac_sdr.study.sweeps.output import sweep_panel
+from oac_sdr.study.sweeps.runner import Sweep
 from tests.support import OAC, oac
 
 SCHEMES = """
@@ -136,7 +136,7 @@ def test_plain_inversion_does_not_win_a_sweep_unmarked():
     lines = shown(*words).splitlines()
     assert ["OVER THE POWER LIMIT" in line for line in lines[1:5]] == [False, True] * 2
     assert lines[5] == f"Warning: At scheme=mine.py:Invert: {rows[1]['warnings'][0]}"
-    panel, _ = sweep_output.sweep_panel(Sweep(engine="montecarlo", grid=grid, fixed=[]), rows)
+    panel, _ = sweep_panel(Sweep(engine="montecarlo", grid=grid, fixed=[]), rows)
     assert marks(panel) == [1, 10]
 
 
@@ -166,7 +166,7 @@ def test_a_sweep_of_runs_uses_the_figures_that_each_row_has():
     ]
     rows = oac(*words)[0]["points"]
     assert [row["overspends"] for row in rows] == [None, False, True]
-    assert marks(sweep_output.sweep_panel(sweep, rows)[0]) == [3]
+    assert marks(sweep_panel(sweep, rows)[0]) == [3]
     assert pd.read_csv("s/sweep.csv").warnings[2] == "One. Two."
     text = shown(*words)
     for part in ("115200", "suspect", "At seed=1: Its power was not", "At seed=3: Two."):
@@ -177,7 +177,7 @@ def test_a_sweeps_plot_says_what_training_costs():
     grid = {"training_symbols": ["14", "28"], "combiner": ["fixed", "trained"]}
     words = [f"--grid={key}={','.join(values)}" for key, values in grid.items()]
     rows = oac("sweep", *words, "--set", "trials=96", "--workers", 1)[0]["points"]
-    panel, _ = sweep_output.sweep_panel(Sweep(engine="montecarlo", grid=grid, fixed=[]), rows)
+    panel, _ = sweep_panel(Sweep(engine="montecarlo", grid=grid, fixed=[]), rows)
     assert list(panel.series) == ["combiner = fixed", "combiner = trained (2–3× energy)"]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from oac_sdr.errors import InputError
-from oac_sdr.study.sweep import Sweep, SweepRunner, parse_axis
+from oac_sdr.study.sweeps.runner import Sweep, SweepRunner, parse_axis
 from tests.support import ROOT, Direct, oac, start, wait_until
 
 GRID = (

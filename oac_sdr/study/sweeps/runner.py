@@ -19,7 +19,7 @@ from oac_sdr.results.folders import append, claim_folder, whole_lines, writing_t
 from oac_sdr.results.inputs import check_unchanged, keep_copies
 from oac_sdr.study.montecarlo import Engine, trials_from
 from oac_sdr.study.spending import POWER_TOLERANCE
-from oac_sdr.study.sweep_inputs import FILE_KEYS, Inputs, inputs_of
+from oac_sdr.study.sweeps.inputs import FILE_KEYS, Inputs, inputs_of
 from oac_sdr.study.workers import run_locally, run_on_cluster
 from oac_sdr.wire import Message
 

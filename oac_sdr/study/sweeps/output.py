@@ -10,7 +10,7 @@ from oac_sdr.config import units
 from oac_sdr.report.plots import literal
 from oac_sdr.results.export import as_text
 from oac_sdr.study.panels import Panel, Point, times
-from oac_sdr.study.sweep import Row, Sweep
+from oac_sdr.study.sweeps.runner import Row, Sweep
 
 Rival = TypeVar("Rival")
 Place = TypeVar("Place")
