@@ -45,6 +45,7 @@ def test_each_hardware_testbed_runs_on_virtual_radios(name, antennas):
     arguments = ("--testbed", name, "--virtual", "--antennas", antennas, "--rounds", 6)
     figures, _ = oac("run", *arguments, *SHORT)
     assert figures["rounds_ok"] >= 3 and figures["mse"] < 0.1
+    assert figures["mse"] < 2 * figures["mse_theory"]  # unpadded, a UBX is 11 dB above
 
 
 def test_free_running_clocks_work_through_gr_uhd():
