@@ -20,7 +20,7 @@ _CREEP_TICKS = 1.5
 _LEAST_VARIANCE = 1e-3
 #: Where there is ripple, bring-up gathers this many frames of it.
 _RIPPLE_FRAMES = 6
-_STEADY_SHARE = 0.3
+_STEADY_SHARE = 0.09
 #: Measurements of this much weight in all would have shown any ripple that matters.
 _ENOUGH_WEIGHT = 3e4
 
