@@ -40,12 +40,16 @@ def test_the_virtual_usrp_matches_the_simulated_radio():
     assert figures["rounds_ok"] >= 40
 
 
-@pytest.mark.parametrize(("name", "antennas"), [("b210", 2), ("n210", 1), ("x310", 1)])
+@pytest.mark.parametrize(
+    ("name", "antennas"), [("b210", 2), ("b200mini", 1), ("n210", 1), ("x310", 1)]
+)
 def test_each_hardware_testbed_runs_on_virtual_radios(name, antennas):
     arguments = ("--testbed", name, "--virtual", "--antennas", antennas, "--rounds", 6)
     figures, _ = oac("run", *arguments, *SHORT)
     assert figures["rounds_ok"] >= 3 and figures["mse"] < 0.1
     assert figures["mse"] < 2 * figures["mse_theory"]  # unpadded, a UBX is 11 dB above
+    link = load_run("run").manifest.link
+    assert min(np.multiply(link["power"], link["channel_var"])) > 100  # 20 dB, through the cabling
 
 
 def test_free_running_clocks_work_through_gr_uhd():
