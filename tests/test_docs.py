@@ -69,7 +69,8 @@ def test_the_tutorial_shows_what_its_commands_give():
     on_air, exact = ([*map(float, line.strip("[]").split())] for line in session.splitlines())
     assert on_air == pytest.approx(exact, abs=1.5) and on_air != exact
 
-    mse = pandas.read_csv("snr/sweep.csv").groupby("scheme")["mse"].agg(list)
+    mse = pandas.read_csv("snr/sweep-plot.csv").groupby("series")["y"].agg(list)
+    mse.index = mse.index.str.split().str[2]
     assert (np.diff(mse["tci"]) < 0).all() and (np.diff(mse["regularized"]) < 0).all()
     assert np.less(mse["regularized"], mse["tci"]).all()
     assert Path("snr/sweep.png").exists()

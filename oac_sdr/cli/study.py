@@ -24,8 +24,10 @@ _TRIAL_FLAGS = (
 
 #: The figures that a sweep's table shows after the MSE, if any point has them.
 _SWEEP_COLUMNS = {
+    "error_rate": "error rate",
     "max_power_ratio": "power/P",
     "energy_per_value": "energy/value",
+    "resources_per_value": "air time/value",
     "values_per_second": "values/s",
     "air_nmse_db": "air NMSE, dB",
     "rounds_suspect": "suspect",
@@ -103,7 +105,7 @@ def paper(trials: int, seed: int, measured: bool, out: Path | None) -> Output:
     multiple=True,
     required=True,
     metavar="KEY=VALUES",
-    help="An axis: a,b,c or first:last:count or first:last:count:log. The first is plotted.",
+    help="An axis: a,b,c or first:last:count[:log], as in 0dB:30dB:7. The first is plotted.",
 )
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="A fixed key.")
 @click.option(
@@ -113,6 +115,11 @@ def paper(trials: int, seed: int, measured: bool, out: Path | None) -> Output:
     "[default: radio with an EXPERIMENT or a --testbed, else montecarlo]",
 )
 @click.option("--testbed", metavar="NAME|FILE", help="For the engines radio and direct.")
+@click.option(
+    "--seeds",
+    type=click.IntRange(1, 10_000),
+    help="Measure each point with this many seeds, and draw its error bar across them.",
+)
 @click.option("--workers", type=click.IntRange(1), help="Local processes.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
 @_out
@@ -122,6 +129,7 @@ def sweep(
     assignments: tuple[str, ...],
     engine: Any,
     testbed: str | None,
+    seeds: int | None,
     workers: int | None,
     scheduler: str | None,
     out: Path | None,
@@ -133,8 +141,10 @@ def sweep(
     from oac_sdr.cli.progress import progress_bar
     from oac_sdr.errors import InputError, RunError
     from oac_sdr.results.folders import writing_to
+    from oac_sdr.study.sweeps.axes import parse_axis
     from oac_sdr.study.sweeps.output import write_sweep
-    from oac_sdr.study.sweeps.runner import Sweep, SweepRunner, parse_axis
+    from oac_sdr.study.sweeps.runner import Sweep, SweepRunner
+    from oac_sdr.study.sweeps.seeds import seeds_from
     from oac_sdr.study.workers import local_cores
 
     if len(grid := dict(map(parse_axis, axes))) < len(axes):
@@ -143,6 +153,10 @@ def sweep(
         raise InputError(
             "an experiment file is for the engines radio and direct; leave one of them out"
         )
+    if seeds:
+        if "seed" in grid:
+            raise InputError("--seeds and --grid seed both choose the seeds; leave one out")
+        grid["seed"] = seeds_from(experiment, assignments, seeds)
     definition = Sweep(
         engine=engine or ("radio" if experiment or testbed else "montecarlo"),
         grid=grid,
@@ -156,7 +170,7 @@ def sweep(
     except KeyboardInterrupt:
         raise RunError(f"interrupted; to go on, repeat it with --out {runner.folder}") from None
     with writing_to(runner.folder):
-        write_sweep(definition, rows, runner.folder)
+        write_sweep(definition, rows, runner.folder, pool=bool(seeds))
 
     settings = definition.points()
     warnings = _sweep_warnings(settings, rows)

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -19,7 +19,10 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 class Point(NamedTuple):
-    """`ci95` is half the width of the interval; a point from a formula has none."""
+    """`ci95` is half the width of the interval; a point from a formula has none.
+
+    `theory` is the prediction for a measured point. The last three are over its `seeds`.
+    """
 
     x: float
     y: float
@@ -27,6 +30,12 @@ class Point(NamedTuple):
     max_power_ratio: float | None = None
     energy_per_value: float | None = None
     overspends: bool | None = None
+    resources_per_value: float | None = None
+    theory: float | None = None
+    seeds: int | None = None
+    median: float | None = None
+    least: float | None = None
+    most: float | None = None
 
 
 def times(ratios: Sequence[float]) -> str:
@@ -51,16 +60,25 @@ class Panel:
     def at(self, label: str, x: float) -> Point:
         return next(point for point in self.series[label] if np.isclose(point.x, x, atol=0))
 
-    def draw(self, axes: Axes) -> None:
-        for index, (label, points) in enumerate(self.series.items()):
-            x, y, width, *_ = np.array(sorted(points, key=lambda point: point.x), float).T
+    def draw(self, axes: Axes, order: Sequence[str] = (), joined: bool = True) -> None:
+        """Panels that share an `order` of labels give a series the same colour and marker."""
+        for place, (label, points) in enumerate(self.series.items()):
+            index = order.index(label) if label in order else place
+            ordered = sorted(points, key=lambda point: point.x)
+            x, y, width, theory = np.array([(*p[:3], p.theory) for p in ordered], float).T
+            look: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)]}
             if np.isnan(width).all():
-                axes.plot(x, y, linestyle=_DASHES[index % 4], label=literal(label))
-            else:
-                again = _DASHES[index // len(COLOURS) % 4]  # once the colours have run out
-                line = "none" if label.startswith("measured") else again
-                marker = _MARKERS[index % len(_MARKERS)]
-                axes.errorbar(x, y, width, ls=line, lw=1, marker=marker, ms=4, label=literal(label))
+                axes.plot(x, y, linestyle=_DASHES[index % 4], label=literal(label), **look)
+                continue
+            if not np.isnan(theory).all():
+                alone = not joined or np.isfinite(theory).sum() == 1
+                axes.plot(x, theory, "_" if alone else ":", lw=1.4, ms=14, **look)
+            again = _DASHES[index // len(COLOURS) % 3]  # once the colours have run out
+            look["ls"] = again if joined and not label.startswith("measured") else "none"
+            look["marker"] = _MARKERS[index % len(_MARKERS)]
+            axes.errorbar(x, y, width, lw=1, ms=4, label=literal(label), **look)
+        if any(p.theory is not None for points in self.series.values() for p in points):
+            axes.errorbar([], [], fmt=":" if joined else "_", ms=14, color="0.3", label="theory")
         if over := [p[:2] for points in self.series.values() for p in points if p.overspends]:
             x, y = np.transpose(over)
             axes.errorbar(x, y, fmt="o", ms=11, color="red", mfc="none", label=_OVERSPENDS)
@@ -69,24 +87,29 @@ class Panel:
             log_y(axes)
         axes.set_title(self.title, fontsize="medium")
 
-    def write_table(self, folder: Path) -> None:
-        """What the points spend has its columns only if some point says."""
-        judged = any(p.overspends is not None for points in self.series.values() for p in points)
-        names = Point._fields if judged else Point._fields[:3]
-        with (folder / f"{self.name}.csv").open("w", newline="", encoding="utf-8") as file:
+    def write_table(self, folder: Path, suffix: str = "") -> None:
+        """The columns after the interval are there only if some point fills them."""
+        every = [point for points in self.series.values() for point in points]
+        names = [
+            name
+            for at, name in enumerate(Point._fields)
+            if at < 3 or any(point[at] is not None for point in every)
+        ]
+        with (folder / f"{self.name}{suffix}.csv").open("w", newline="", encoding="utf-8") as file:
             rows = csv.writer(file, lineterminator="\n")
             rows.writerow(["series", *names])
             for label, points in self.series.items():
-                rows.writerows([as_text(label), *point[: len(names)]] for point in points)
+                rows.writerows([as_text(label), *(getattr(p, n) for n in names)] for p in points)
 
     def plot(self, folder: Path, x_names: Sequence[str] = ()) -> None:
         """`x_names` label the positions 0, 1, 2 of an axis that is not numeric."""
         # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
         with matplotlib.rc_context({"pdf.fonttype": 42, "font.size": 9}):
             axes = new_axes(self.x_label, self.y_label, (4.4, 3.3))
-            self.draw(axes)
+            self.draw(axes, joined=not x_names)
             if x_names:
                 axes.set_xticks(range(len(x_names)), list(map(literal, x_names)))
+                axes.set_xlim(-0.5, len(x_names) - 0.5)
             if axes.get_legend_handles_labels()[1]:
                 axes.legend(fontsize="small", framealpha=0.9, edgecolor="none")
             for kind in ("pdf", "png"):

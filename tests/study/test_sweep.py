@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from oac_sdr.errors import InputError
-from oac_sdr.study.sweeps.runner import Sweep, SweepRunner, parse_axis
+from oac_sdr.study.sweeps.runner import Sweep, SweepRunner
 from tests.support import ROOT, Direct, oac, start, wait_until
 
 GRID = (
@@ -85,14 +85,6 @@ def test_points_through_the_flowgraphs():
     )
     expected = [Direct(air__snr=snr, rounds=10).summary.mse for snr in (15, 25)]
     assert [point["mse"] for point in figures["points"]] == expected
-
-
-def test_axes():
-    assert parse_axis("Phase-Var=0:1:3") == ("phase_var", ["0", "0.5", "1"])
-    assert parse_axis("power=1:100:3:log") == ("power", ["1", "10", "100"])
-    for bad in ("power", "power=1,,2", "power=0:9:3:log", "power=1:2:1e9"):
-        with pytest.raises(InputError, match="--grid"):
-            parse_axis(bad)
 
 
 def swept(step=lambda _: None, **keys):

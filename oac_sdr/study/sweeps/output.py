@@ -1,92 +1,88 @@
 """A sweep's tidy table and its plot."""
 
-import contextlib
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from oac_sdr.config import units
 from oac_sdr.report.plots import literal
 from oac_sdr.results.export import as_text
 from oac_sdr.study.panels import Panel, Point, times
-from oac_sdr.study.sweeps.runner import Row, Sweep
+from oac_sdr.study.sweeps.axes import axis_of
+from oac_sdr.study.sweeps.runner import Sweep
+from oac_sdr.study.sweeps.seeds import Row, figure_of, pooled
 
 Rival = TypeVar("Rival")
 Place = TypeVar("Place")
 
-#: A difference in energy of less than this goes without a note on the plot.
-_EQUAL_ENERGY = 1.1
+#: A difference in a cost of less than this goes without a note on the plot.
+EQUAL = 1.1
+
+COSTS = {"energy_per_value": "energy", "resources_per_value": "air time"}
 
 
-def write_sweep(sweep: Sweep, rows: Sequence[Row], folder: Path) -> None:
-    """One row per point; and the MSE against the first key, with a line for each of the others."""
-    names = [*dict.fromkeys(name for row in rows for name in row if name != "error"), "error"]
-    with (folder / "sweep.csv").open("w", newline="", encoding="utf-8") as file:
-        table = csv.writer(file, lineterminator="\n")
-        lines: list[Sequence[object]] = [names, *([row.get(n) for n in names] for row in rows)]
-        table.writerows(map(_cell, cells) for cells in lines)
-    panel, x_names = sweep_panel(sweep, rows)
+def write_sweep(sweep: Sweep, rows: Sequence[Row], folder: Path, pool: bool = False) -> None:
+    """One row per point; and the error against the first key, with a line for each other."""
+    write_rows(rows, folder / "sweep.csv")
+    panel, x_names = sweep_panel(sweep, rows, pool)
+    panel.write_table(folder, "-plot")
     panel.plot(folder, x_names)
 
 
-def sweep_panel(sweep: Sweep, rows: Sequence[Row]) -> tuple[Panel, list[str]]:
-    """The plot, and the names along its axis if that is not numeric."""
+def write_rows(rows: Sequence[Row], path: Path) -> None:
+    names = [*dict.fromkeys(name for row in rows for name in row if name != "error"), "error"]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file, lineterminator="\n")
+        lines: list[Sequence[object]] = [names, *([row.get(n) for n in names] for row in rows)]
+        table.writerows(map(_cell, cells) for cells in lines)
+
+
+def sweep_panel(sweep: Sweep, rows: Sequence[Row], pool: bool = False) -> tuple[Panel, list[str]]:
+    """The plot, and the names along its axis if that is not numeric. `pool` joins the seeds."""
     (x_key, *others), settings = sweep.grid, sweep.points()
-    texts = sweep.grid[x_key]
-    numbers = _as_numbers(texts)
-    wide = numbers and min(numbers) > 0 and max(numbers) / min(numbers) >= 30
-    panel = Panel("sweep", literal(x_key), "MSE", "log" if wide else "linear")
+    axis, (figure, y_label) = axis_of(x_key, sweep.grid[x_key]), figure_of(rows)
+    position = dict(zip(sweep.grid[x_key], axis.positions, strict=True))
+    groups: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
-        if row.get("mse"):
-            setting = settings[row["point"]]
-            at = texts.index(setting[x_key])
-            spent = map(row.get, ("max_power_ratio", "energy_per_value", "overspends"))
-            panel.add(
-                ", ".join(f"{key} = {setting[key]}" for key in others),
-                Point(numbers[at] if numbers else at, row["mse"], row["mse_ci95"] or 0, *spent),
-            )
-    energies = {
-        (label, point.x): point.energy_per_value
-        for label, points in panel.series.items()
-        for point in points
-        if point.energy_per_value and not point.overspends
+        setting = settings[row["point"]]
+        label = ", ".join(f"{k} = {setting[k]}" for k in others if not (pool and k == "seed"))
+        groups.setdefault((label, setting[x_key]), []).append(row)
+    points = {
+        (label, position[text]): point
+        for (label, text), seeds in groups.items()
+        if (point := pooled(position[text], seeds, figure))
     }
-    by_line = _extra_energy(energies)
-    panel.series = {
-        f"{label} ({by_line[label]})" if label in by_line else label: points
-        for label, points in panel.series.items()
-    }
-    if numbers:
-        return panel, []
-    by_name = _extra_energy({(x, label): energy for (label, x), energy in energies.items()})
-    return panel, [f"{text}\n{by_name.get(at, '')}".strip() for at, text in enumerate(texts)]
+    panel = Panel("sweep", literal(axis.label), y_label, axis.scale, y_scale_for(points.values()))
+    by_line = _extra_costs(points)
+    for (label, _), point in points.items():
+        panel.add(f"{label} ({', '.join(by_line[label])})" if label in by_line else label, point)
+    by_name = _extra_costs({(x, label): point for (label, x), point in points.items()})
+    return panel, ["\n".join([text, *by_name.get(at, [])]) for at, text in enumerate(axis.names)]
 
 
-def _extra_energy(energies: Mapping[tuple[Rival, Place], float]) -> dict[Rival, str]:
-    """A note for each rival that spends more than the thriftiest does at the same place."""
-    least: dict[Place, float] = {}
-    for (_, place), energy in energies.items():
-        least[place] = min(energy, least.get(place, energy))
-    ratios: dict[Rival, list[float]] = {}
-    for (rival, place), energy in energies.items():
-        ratios.setdefault(rival, []).append(energy / least[place])
-    return {
-        rival: f"{times(each)} energy"
-        for rival, each in ratios.items()
-        if max(each) > _EQUAL_ENERGY
-    }
+def y_scale_for(points: Iterable[Point]) -> str:
+    """A logarithmic axis would hide a point that has no error."""
+    return "log" if all(point.y > 0 for point in points) else "linear"
+
+
+def _extra_costs(points: Mapping[tuple[Rival, Place], Point]) -> dict[Rival, list[str]]:
+    """Notes for each rival that spends more than the thriftiest does at the same place."""
+    notes: dict[Rival, list[str]] = {}
+    for key, name in COSTS.items():
+        costs = {at: getattr(p, key) for at, p in points.items() if not p.overspends}
+        costs = {at: cost for at, cost in costs.items() if cost}
+        least: dict[Place, float] = {}
+        for (_, place), cost in costs.items():
+            least[place] = min(cost, least.get(place, cost))
+        ratios: dict[Rival, list[float]] = {}
+        for (rival, place), cost in costs.items():
+            ratios.setdefault(rival, []).append(cost / least[place])
+        for rival, each in ratios.items():
+            if max(each) > EQUAL:
+                notes.setdefault(rival, []).append(f"{times(each)} {name}")
+    return notes
 
 
 def _cell(value: object) -> object:
     text = " ".join(value) if isinstance(value, list) else value
     return as_text(text) if isinstance(text, str) else text
-
-
-def _as_numbers(texts: Sequence[str]) -> list[float]:
-    """The values of an axis, if they are all numbers of one kind."""
-    all_in_db = all(text.lower().endswith("db") for text in texts)
-    for read in (units.level_db if all_in_db else units.power_ratio, units.seconds, units.hertz):
-        with contextlib.suppress(ValueError):
-            return list(map(read, texts))
-    return []

@@ -4,31 +4,28 @@ import dataclasses
 import itertools
 import json
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
-
-from oac_sdr.config.document import normal_key
-from oac_sdr.config.load import Override
-from oac_sdr.errors import InputError, OacError
+from oac_sdr.config.explain import keys_of
+from oac_sdr.config.load import Override, suggest_inner
+from oac_sdr.errors import InputError, OacError, OacWarning
 from oac_sdr.experiment.job import Job, prepare
 from oac_sdr.experiment.run import execute
 from oac_sdr.results.folders import append, claim_folder, whole_lines, writing_to
 from oac_sdr.results.inputs import check_unchanged, keep_copies
-from oac_sdr.study.montecarlo import Engine, trials_from
+from oac_sdr.study.montecarlo import Engine, Trials, trials_from
 from oac_sdr.study.spending import POWER_TOLERANCE
+from oac_sdr.study.sweeps.axes import MOST_POINTS
 from oac_sdr.study.sweeps.inputs import FILE_KEYS, Inputs, inputs_of
+from oac_sdr.study.sweeps.seeds import Row
 from oac_sdr.study.workers import run_locally, run_on_cluster
 from oac_sdr.wire import Message
 
-MOST_POINTS = 100_000
-
 DEFINITION = "sweep.json"
 POINTS = "points.jsonl"
-
-Row = dict[str, Any]
 
 _SHA256 = "inputs_sha256"
 _ANEW = "sweep into a new --out"
@@ -59,6 +56,8 @@ class Sweep(Message):
             overrides.append(Override("engine", self.engine, "--engine"))
         if self.engine != "montecarlo":
             return prepare(Path(self.experiment) if self.experiment else None, overrides)
+        for each in overrides:
+            _check_for_monte_carlo(each)
         return Engine(trials_from(overrides))
 
     def inputs(self, point: dict[str, str]) -> Inputs:
@@ -70,27 +69,13 @@ class Sweep(Message):
         return [*map(Override.parse, self.fixed), *varied]
 
 
-def parse_axis(text: str) -> tuple[str, list[str]]:
-    """`KEY=a,b,c`, `KEY=first:last:count` or `KEY=first:last:count:log`."""
-    key, _, values = text.partition("=")
-    listed = [value.strip() for value in values.split(",")]
-    if not key.strip() or not all(listed):
-        raise InputError(f"--grid {text}: expected KEY=a,b,c or KEY=first:last:count[:log]")
-    if len(listed) == 1 and len(parts := values.lower().split(":")) > 2:
-        try:
-            first, last, count = float(parts[0]), float(parts[1]), int(parts[2])
-            if not (1 <= count <= MOST_POINTS and math.isfinite(first + last)):
-                raise ValueError
-            if parts[3:] not in ([], ["log"]) or (parts[3:] and min(first, last) <= 0):
-                raise ValueError
-        except ValueError:
-            raise InputError(
-                f"--grid {text}: a range is first:last:count, with a count up to {MOST_POINTS}, "
-                "and with :log after it if both ends are positive"
-            ) from None
-        spaced = np.geomspace(first, last, count) if parts[3:] else np.linspace(first, last, count)
-        listed = [f"{value:.12g}" for value in spaced]
-    return normal_key(key), list(dict.fromkeys(listed))
+def _check_for_monte_carlo(override: Override) -> None:
+    key, known = ".".join(map(str, override.path)), keys_of(Trials)
+    if override.path[0] not in known and (hint := suggest_inner(key.rpartition(".")[2], known)):
+        raise InputError(
+            f'{override.place}: "{key}" is not a key of the Monte Carlo engine, whose SNR is '
+            f'"power"; {hint} That needs a --testbed'
+        )
 
 
 class SweepRunner:
@@ -229,7 +214,8 @@ def _measure(job: tuple[Sweep, dict[str, str], Path, dict[str, str]]) -> Row:
         return {"error": str(error)}
     except Exception as error:  # whatever one point does, the others go on
         return {"error": f"{error!r}"}
-    figures = dataclasses.asdict(run.summary)
+    with warnings.catch_warnings(action="ignore", category=OacWarning):  # they are in the row
+        figures = dataclasses.asdict(run.summary)
     del figures["faults"], figures["error_budget"]
     error_text = "" if figures["rounds_ok"] else "no round succeeded"
     return figures | {"run_dir": run.folder.name, "error": error_text}
