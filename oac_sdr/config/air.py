@@ -47,6 +47,7 @@ class Air(Section):
     tap_decay_db: Decibels = Field(0, ge=0)
     profile: Annotated[Literal["tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e"] | None, AnyCase] = None
     delay_spread_s: Seconds = Field(50e-9, gt=0, le=1e-4)
+    reciprocal: bool = True
     correlation: float = Field(0, ge=0, lt=1)
     interference: Interference | None = None
     delay_s: Seconds = Field(0, ge=0)
