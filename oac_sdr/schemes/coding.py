@@ -1,0 +1,81 @@
+"""A general scheme behind its checks, with each value sent as many times as was asked for."""
+
+import difflib
+from typing import get_args
+
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, power_of
+from oac_sdr.errors import InputError, suggest
+from oac_sdr.schemes.general import Knowledge, Needs, Scheme, parts
+from oac_sdr.schemes.guard import blaming, finite
+from oac_sdr.theory.design import Statistics
+
+_NAMES = [name for name in vars(Scheme) if not name.startswith("_")]
+
+
+class Coding:
+    """Copies of a value lie one after another, so a scheme never knows that it is repeated."""
+
+    def __init__(self, inner: Scheme, repeat: int = 1) -> None:
+        self._inner, self._name, self.repeat = inner, type(inner).__name__, repeat
+        self.needs, self.votes, self.takes_means = inner.needs, inner.votes, inner.takes_means
+        if self.needs not in get_args(Needs):
+            raise InputError(
+                f'{self._name} needs "{self.needs}"; {suggest(str(self.needs), get_args(Needs))}'
+            )
+        for name in dir(type(inner)):
+            near = difflib.get_close_matches(name, _NAMES, 1, 0.8)
+            if near and not name.startswith("_") and name not in _NAMES and not self._has(near[0]):
+                raise InputError(
+                    f'{self._name} has "{name}", which nothing uses; did you mean "{near[0]}"?'
+                )
+        for name in ("encode", "decode", *["reply"] * (self.needs == "reply")):
+            if not self._has(name):
+                raise InputError(f"{self._name} is not a whole scheme; give it the method {name}")
+
+    def resources(self, statistics: Statistics) -> int:
+        """For one copy of a value."""
+        with blaming(f"{self._name}.resources"):
+            count = self._inner.resources(statistics)
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"{self._name}.resources must return a whole number from 1 up")
+        return int(count)
+
+    def encode(self, values: ComplexArray, known: Knowledge) -> ComplexArray:
+        shape = self.repeat * len(values), self.resources(known.statistics)
+        with blaming(f"{self._name}.encode"):
+            sent = self._inner.encode(np.tile(values.astype(complex), self.repeat), known)
+            return finite(sent, shape, f"the result of {self._name}.encode").astype(complex)
+
+    def decode(self, heard: ComplexArray, known: Knowledge) -> ComplexArray:
+        with blaming(f"{self._name}.decode"):
+            each = finite(
+                self._inner.decode(heard, known),
+                heard.shape[:1],
+                f"the result of {self._name}.decode",
+            )
+        sums = each.reshape(self.repeat, -1).mean(axis=0)
+        return np.asarray(
+            np.sign(parts(sums)) @ np.array([1, 1j]) if self.votes else sums, np.complex64
+        )
+
+    def reply(self, channels: ComplexArray, statistics: Statistics) -> ComplexArray:
+        with blaming(f"{self._name}.reply"):
+            reply = self._inner.reply(channels, statistics)
+            reply = finite(reply, channels.shape[::2], f"the result of {self._name}.reply")
+        if power_of(reply).max() > 1 + 1e-4:
+            raise InputError(f"{self._name}.reply gave a size above 1; scale it down")
+        return reply
+
+    def predict(self, values: ComplexArray, statistics: Statistics) -> float | None:
+        if self.repeat > 1 and not self._inner.unbiased:
+            return None
+        with blaming(f"{self._name}.predict"):
+            error = self._inner.predict(values.astype(complex), statistics)
+            if error is None:
+                return None
+            return float(finite(error, (), f"the result of {self._name}.predict")) / self.repeat
+
+    def _has(self, name: str) -> bool:
+        return getattr(type(self._inner), name) is not getattr(Scheme, name)

@@ -1,0 +1,85 @@
+"""A scheme in its most general form: devices encode onto resources, and the access point decodes.
+
+A *resource* is one subcarrier of one symbol. On it, each antenna hears y = Σ h_k·s_k + n, where the
+noise has variance 1, and device k may spend a mean power |s|² of its P.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from oac_sdr.arrays import ComplexArray, FloatArray
+from oac_sdr.theory.design import Statistics
+
+Needs: TypeAlias = Literal["nothing", "pilot", "calibration", "soundings", "reply"]
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What a device or the access point knows. What the scheme does not need is empty.
+
+    Attributes:
+        statistics: The slow statistics of all devices.
+        rng: For random choices. It is new in every round, and differs between devices.
+        device: Which device this is; -1 at the access point.
+        gain: In a device, shape (value, resource). With a `pilot`, its downlink; with
+            `calibration`, its uplink to the antennas added with the weights 1/√M; with a `reply`,
+            that reply.
+        channels: In the access point, with `soundings` or a `reply`, every uplink, shape (value,
+            resource, antenna, device).
+    """
+
+    statistics: Statistics
+    rng: np.random.Generator
+    device: int = -1
+    gain: ComplexArray = field(default_factory=lambda: np.empty(0, complex))
+    channels: ComplexArray = field(default_factory=lambda: np.empty(0, complex))
+
+
+class Scheme:
+    """Subclass this, and write `encode` and `decode`. The constructor's arguments are parameters.
+
+    Attributes:
+        needs: What must be on the air beside the data, and so be paid for.
+        votes: Whether only the sign of the sum is sought, on I and on Q.
+        takes_means: Whether the data's means and scale may go over the control plane.
+        unbiased: Whether the errors of repeats are independent and average to zero.
+    """
+
+    needs: Needs = "nothing"
+    votes: bool = False
+    takes_means: bool = True
+    unbiased: bool = False
+
+    def resources(self, statistics: Statistics) -> int:
+        """How many resources one complex value takes. It may depend on K and M alone."""
+        return 1
+
+    def encode(self, values: ComplexArray, known: Knowledge) -> ComplexArray:
+        """What one device sends for its values, shape (value, resource)."""
+        raise NotImplementedError
+
+    def decode(self, heard: ComplexArray, known: Knowledge) -> ComplexArray:
+        """Each sum, from shape (value, resource, antenna). Of votes, only its signs count."""
+        raise NotImplementedError
+
+    def reply(self, channels: ComplexArray, statistics: Statistics) -> ComplexArray:
+        """From shape (subcarrier, antenna, device) to (subcarrier, device), of size at most 1."""
+        raise NotImplementedError
+
+    def predict(self, values: ComplexArray, statistics: Statistics) -> float | None:
+        """The MSE on values of shape (device, value), or for votes the error rate; if known."""
+        return None
+
+
+def parts(values: ComplexArray) -> FloatArray:
+    """I and Q, along a new last axis."""
+    return np.stack([values.real, values.imag], axis=-1)
+
+
+def error_rate(estimate: ComplexArray, total: ComplexArray) -> float | None:
+    """The share of wrong signs, on I and on Q. A tie has no right answer, and is left out."""
+    decided = np.abs(parts(total)) > 1e-4
+    wrong = np.sign(parts(estimate)) != np.sign(parts(total))
+    return float(wrong[decided].mean()) if decided.any() else None
