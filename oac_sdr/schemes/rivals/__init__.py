@@ -1,0 +1,18 @@
+"""The known alternatives to channel inversion.
+
+They are reconstructions: most of their papers could be read only as abstracts.
+"""
+
+from oac_sdr.schemes.general import Scheme
+from oac_sdr.schemes.rivals.energy import EnergyDetection
+from oac_sdr.schemes.rivals.feedback import Feedback
+from oac_sdr.schemes.rivals.tdma import TakingTurns
+from oac_sdr.schemes.rivals.votes import FskVote, OneBitAggregation
+
+RIVALS: dict[str, type[Scheme]] = {
+    "energy": EnergyDetection,
+    "fsk-vote": FskVote,
+    "obda": OneBitAggregation,
+    "feedback": Feedback,
+    "tdma": TakingTurns,
+}
