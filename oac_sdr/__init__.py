@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from oac_sdr.errors import InputError, OacError, OacWarning, RunError
     from oac_sdr.experiment.session import Estimate, Session
     from oac_sdr.results.run import Run, load_run
+    from oac_sdr.schemes.general import Knowledge, Scheme
     from oac_sdr.schemes.interfaces import Combiner, Precoder
     from oac_sdr.theory.design import Design, Statistics
 
@@ -21,16 +22,25 @@ __all__ = [
     "Design",
     "Estimate",
     "InputError",
+    "Knowledge",
     "OacError",
     "OacWarning",
     "Precoder",
     "Run",
     "RunError",
+    "Scheme",
     "Session",
     "Statistics",
     "load_run",
 ]
 
 # Imported on first use, so that the command line starts without NumPy.
-_MODULES = ("errors", "theory.design", "schemes.interfaces", "results.run", "experiment.session")
+_MODULES = (
+    "errors",
+    "theory.design",
+    "schemes.interfaces",
+    "schemes.general",
+    "results.run",
+    "experiment.session",
+)
 __getattr__ = importer(__name__, __all__, _MODULES)

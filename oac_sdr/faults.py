@@ -43,7 +43,8 @@ _MEANINGS = {
     Fault.CALIBRATION_FADED: "a calibration landed in a fade",
     Fault.CALIBRATION_UNSTEADY: (
         "the signal is strong, but the channel changes within a calibration, which is fast fading; "
-        "shorten frame.gap and frame.round, lower the frequency, or keep the room still"
+        "shorten frame.gap and frame.round, lower the frequency, or keep the room still. If "
+        "the radios transmit and receive on separate antennas, use --scheme feedback"
     ),
     Fault.RIPPLE: (
         "the radios' filters differ too much across the band; use fewer frame.subcarriers or a "

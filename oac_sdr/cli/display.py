@@ -42,6 +42,13 @@ def describe_run(run: Run) -> Output:
         ("MSE", figure(summary.mse) + interval),
         *[("probe MSE", figure(summary.probe_mse))] * (summary.mse is None),
         ("theory", theory),
+        *[
+            (
+                "wrong votes",
+                f"{figure(summary.error_rate)} (theory {figure(summary.error_rate_theory)})",
+            )
+        ]
+        * (summary.error_rate is not None),
         ("NMSE", _nmse(run)),
         *([("error budget", describe(summary.error_budget))] if summary.error_budget else []),
         *[(f"error of the {function}", f"{figure(summary.function_error)} RMS")]

@@ -17,7 +17,13 @@ _FLAGS = (
     ("power", "P", "The mean power over the noise: linear, or as in 20dB."),
     ("beta", "β", "The phase error's variance per round, in rad²."),
     ("rounds", "N", "The number of aggregation rounds.  [default: 100]"),
-    ("scheme", "NAME", "tci, regularized or file.py:Class.  [default: tci]"),
+    (
+        "scheme",
+        "NAME",
+        "tci, regularized, energy, fsk-vote, obda, feedback, tdma or file.py:Class.  "
+        "[default: tci]",
+    ),
+    ("repeat", "N", "Send each value this many times, in different fades.  [default: 1]"),
     ("method", "NAME", "TCI's solver: exact, approx or grid.  [default: exact]"),
     ("combiner", "NAME", "fixed, trained, steered or file.py:Class.  [default: fixed]"),
     (

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from oac_sdr.config.section import FORMAT_VERSION, AnyCase, AsList, Section, Version
+from oac_sdr.config.section import FORMAT_VERSION, AnyCase, AsList, Parameters, Section, Version
 from oac_sdr.config.testbed import MAX_ANTENNAS, MAX_DEVICES
 from oac_sdr.config.units import Count, Ratio
 from oac_sdr.errors import suggest
@@ -34,6 +34,8 @@ class Experiment(Section):
     rounds: Count | None = Field(None, ge=1, le=10**8)
     scheme: str = "tci"
     method: Annotated[Literal["exact", "approx", "grid"], AnyCase] = "exact"
+    parameters: Parameters = {}  # noqa: RUF012 (pydantic copies it)
+    repeat: int = Field(1, ge=1, le=10_000)
     combiner: str = "fixed"
     calibration: Annotated[Literal["turns", "parallel", "off"], AnyCase] = "turns"
     recalibrate: int | Policy = 20

@@ -93,8 +93,8 @@ class Layout:
 
     @property
     def values_per_round(self) -> int:
-        """Complex values that one round sums."""
-        return self.frame.data_symbols * self.frame.subcarriers
+        """Complex values that one round sums. Each takes `frame.resources`, with its repeats."""
+        return self.frame.data_symbols * self.frame.subcarriers // self.frame.resources
 
     @property
     def gap_ticks(self) -> int:
@@ -150,6 +150,13 @@ class Layout:
     def check(self) -> None:
         """Refuse a frame whose bursts do not fit."""
         per_ms = self.sample_rate_hz / 1e3
+        if not self.values_per_round:
+            symbols = -(-self.frame.resources // self.frame.subcarriers)
+            raise ConflictError(
+                f"one value takes {self.frame.resources} resources, more than a round has; "
+                f"make frame.data_symbols {symbols} or more",
+                "frame.data_symbols", "frame.resources",
+            )  # fmt: skip
         if self.gap_ticks < self.shortest_gap_ticks:
             raise ConflictError(
                 f"the gap must cover two guards; make frame.gap at least "

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 KeyPath: TypeAlias = tuple[str | int, ...]
 
@@ -32,6 +32,14 @@ def _as_list(value: Any) -> Any:
 
 #: Marks a list that may also be written `a,b,c`, or as a single value.
 AsList = BeforeValidator(_as_list)
+
+
+def _as_text(keys: Any) -> Any:
+    return {str(k): str(v) for k, v in keys.items()} if isinstance(keys, dict) else keys
+
+
+#: A scheme's own keys. They stay text until the scheme's constructor says what they are.
+Parameters = Annotated[dict[str, str], BeforeValidator(_as_text), Field(max_length=50)]
 
 
 class Section(BaseModel):

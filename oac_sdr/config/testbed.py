@@ -78,6 +78,7 @@ class Frame(Section):
     subcarriers: int = Field(48, ge=8, multiple_of=2)
     pilot_symbols: int = Field(4, ge=2, le=32, multiple_of=2)
     steered_symbols: int | None = Field(None, ge=2, le=1000)
+    resources: int = Field(1, ge=1)
     echo_symbols: int | None = Field(None, ge=0, le=1000)
     pad: int | None = Field(None, ge=0, le=100_000)
     training_symbols: int | None = Field(None, ge=0, le=1000)

@@ -18,7 +18,7 @@ class Backlog:
     def __init__(
         self, source: Source, retries: int, earlier: Iterable[Round] = (), devices: int = 0
     ) -> None:
-        self._source, self._retries = source, retries if source.shape.from_user else 0
+        self.source, self._retries = source, retries if source.shape.from_user else 0
         self._again: deque[int] = deque()
         self._failures: Counter[int] = Counter()
         self._next = 0
@@ -37,13 +37,13 @@ class Backlog:
         self._again.extend(sorted(short - whole - set(self._again)))
 
     def __len__(self) -> int:
-        return len(self._again) + self._source.shape.blocks - self._next
+        return len(self._again) + self.source.shape.blocks - self._next
 
     def take(self, most: int) -> list[Block]:
         indices = [self._again.popleft() for _ in range(min(most, len(self._again)))]
-        fresh = range(self._next, self._source.shape.blocks)[: most - len(indices)]
+        fresh = range(self._next, self.source.shape.blocks)[: most - len(indices)]
         self._next += len(fresh)
-        return [self._source.block(index) for index in (*indices, *fresh)]
+        return [self.source.block(index) for index in (*indices, *fresh)]
 
     def note(self, record: Round) -> None:
         if (record.fault or record.suspect) and record.fault != Fault.OUT_OF_PHASE:

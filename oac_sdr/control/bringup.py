@@ -20,7 +20,7 @@ from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.frames.leakage import Leakage
 from oac_sdr.node.frames.lock import Lock
 from oac_sdr.node.frames.ranging import Ranging
-from oac_sdr.node.frames.survey import Survey
+from oac_sdr.node.frames.survey import Survey, UplinkSurvey
 from oac_sdr.node.schedule import Report
 from oac_sdr.phy.tracking.clock import expected_beta
 
@@ -66,6 +66,8 @@ class BringUp:
         self.drifts = np.ones(self._settings.devices)
         self.gain_counts: list[tuple[int, ...]] = [()] * self._settings.devices
         self.turnarounds: dict[int, int] = {}
+        #: Whether the access point measures the uplinks' mean gains, for lack of a calibration.
+        self.surveys_uplinks = False
         self.lasting = [False] * self._settings.devices
         #: Each device's mean downlink power gain, and its noise floor.
         self.downlinks: dict[int, tuple[float, float]] = {}
@@ -102,6 +104,10 @@ class BringUp:
         self._repeat(self._survey, devices, "keeps losing the downlink", downlink)
         if inspect:
             inspect(self._dispatcher, self.gains)
+        if self.surveys_uplinks:
+            self._repeat(
+                self._survey_uplinks, devices, "cannot be heard by the access point", uplink
+            )
         if self._settings.experiment.calibration != "off":
             self._repeat(
                 self._calibrate, devices, "cannot calibrate", uplink, _CALIBRATION_ATTEMPTS
@@ -243,6 +249,16 @@ class BringUp:
                     setup.clock, setup.radio, setup.layout, snr
                 )
         return [d for d in devices if not (reports[d].locked and self.noise_power)]
+
+    def _survey_uplinks(self, devices: Sequence[int]) -> list[int]:
+        frames = range(self._settings.testbed.link.survey_frames)
+        reports = self._execute(
+            lambda first: [UplinkSurvey(frame=first + at, devices=tuple(devices)) for at in frames]
+        )
+        gains = dict(enumerate(reports[ACCESS_POINT].uplink_gains))
+        heard = [device for device in devices if gains.get(device, 0) > 0]
+        self.gains[heard] = [gains[device] for device in heard]
+        return [device for device in devices if device not in heard]
 
     def _calibrate(self, devices: Sequence[int]) -> list[int]:
         if self._faults.total() >= _ATTEMPTS:  # the gain may have been ranged in a fade

@@ -11,18 +11,20 @@ from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.bringup import BringUp, Inspection
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
+from oac_sdr.control.coded import fit_reply
 from oac_sdr.control.designer import Designer
 from oac_sdr.control.dispatch import Dispatcher, Entry
 from oac_sdr.control.fleet import Fleet
 from oac_sdr.control.planner import Planner, Stretch
-from oac_sdr.control.scoring import score
+from oac_sdr.control.scoring import score, with_error_rate
 from oac_sdr.control.steered import fit_timing, is_steered
 from oac_sdr.data.source import Block
-from oac_sdr.errors import RunError
+from oac_sdr.errors import InputError, RunError
 from oac_sdr.node.frames.track import Track
 from oac_sdr.phy.budget import LinkBudget, plan_budget
 from oac_sdr.results.record import Event, Scored
 from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.schemes.coding import Coding
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +59,10 @@ class Controller:
         #: Radio time is counted from here; the time in which nobody asked for a sum is not.
         self._scored_frame, self._idle = 0, True
         self._dispatcher = Dispatcher(settings, fleet)
+        experiment = settings.experiment
+        self.coding = catalog.scheme(experiment.scheme, experiment.parameters, experiment.repeat)
         self._measured = BringUp(self._dispatcher, self.calibrations)
+        self._measured.surveys_uplinks = bool(self.coding and self.coding.needs != "calibration")
         self._measured.run(fleet.devices, with_array=True, inspect=inspect)
         if len(fleet.devices) < settings.devices:
             raise RunError("\n".join(reason for _, reason in fleet.losses))
@@ -70,7 +75,11 @@ class Controller:
         return self.budget.describe() | {
             "advance_ticks": list(self._dispatcher.advances),
             "pad_ticks": self._dispatcher.pad_ticks,
-            **({"steering": self._timing.model_dump()} if self._timing else {}),
+            **(
+                {"steering": self._timing.model_dump()}
+                if is_steered(self.settings) and self._timing
+                else {}
+            ),
             "gap_ms": self._dispatcher.gap_ticks / per_ms,
             "turnaround_ms": [ticks / per_ms for ticks in turnarounds[:-1]],
             "access_point_turnaround_ms": turnarounds[-1] / per_ms,
@@ -79,16 +88,30 @@ class Controller:
     def apply(self, settings: Settings) -> None:
         """Use these settings from the next plan on. If they cannot be met, nothing changes."""
         experiment, measured = settings.experiment, self._measured
-        precoder = self._catalog.precoder(experiment.scheme, experiment.method)
+        coding = self._catalog.scheme(experiment.scheme, experiment.parameters, experiment.repeat)
+        if (coding or self.coding) and experiment.scheme != self.settings.experiment.scheme:
+            raise InputError("this scheme has a frame of its own; start a new run to change it")
         budget = plan_budget(settings, measured.noise_power, measured.gains)
         # A P that was measured stays as it is, even if a node is brought up again.
         settings = settings.with_changes({"power": budget.common_power})
         timing, dispatcher = None, self._dispatcher
+        advance_ticks = max(dispatcher.advances) + dispatcher.pad_ticks
         if is_steered(settings):
             rides = all(measured.lasting[device] for device in self.fleet.devices)
-            advance_ticks = max(dispatcher.advances) + dispatcher.pad_ticks
             timing = fit_timing(settings, dispatcher.gap_ticks, advance_ticks, rides)
-        designer = Designer(settings, precoder, budget, measured)
+        designer: Designer | Coding
+        if coding:
+            designer, timing = (
+                coding,
+                fit_reply(settings, coding, dispatcher.gap_ticks, advance_ticks),
+            )
+            links = zip(budget.power, budget.channel_var, budget.pilot_powers, strict=True)
+            dispatcher.links = tuple(links)
+        else:
+            precoder = self._catalog.precoder(
+                experiment.scheme, experiment.method, (), experiment.parameters
+            )
+            designer = Designer(settings, precoder, budget, measured)
         planner = Planner(self.calibrations, designer, budget, measured, timing)
         planner.follow_survey()
         planner.design_for(self.fleet.devices)
@@ -114,6 +137,10 @@ class Controller:
             scored = []
             if flying:
                 scored = self._collect(*flying.popleft())
+                if function := backlog.source.function:
+                    scored = [
+                        with_error_rate(each, backlog.source.shape, function) for each in scored
+                    ]
                 for each in scored:
                     backlog.note(each.record)
             elif self.stopping or not backlog:

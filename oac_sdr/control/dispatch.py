@@ -41,6 +41,7 @@ class Dispatcher:
         #: Devices that predict their channel hear every pilot, as those on their own clocks do.
         self.predicting: set[int] = set()
         self.budget: LinkBudget | None = None
+        self.links: tuple[tuple[float, float, float], ...] = ()
         self._number = 0
         self.end_frame = 0
 
@@ -92,7 +93,11 @@ class Dispatcher:
             levels=self.budget
             and _levels(self.budget, node, self.settings.testbed.link.power_account),
             scheme=experiment.scheme,
+            parameters=experiment.parameters,
+            repeat=experiment.repeat,
             combiner=experiment.combiner,
+            antennas=self.settings.antennas,
+            links=self.links,
         )
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from oac_sdr.arrays import ComplexArray, mean_power, power_of
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
+from oac_sdr.control.coded import judge
 from oac_sdr.control.evidence import accounts
 from oac_sdr.control.planner import PlannedRound
+from oac_sdr.data.functions import Function
 from oac_sdr.data.source import Block, Shape
 from oac_sdr.faults import Fault
 from oac_sdr.node.frames.aggregation import Aggregation, Heard, Sent
@@ -18,6 +20,7 @@ from oac_sdr.node.schedule import Report
 from oac_sdr.phy.decoder import Decoded
 from oac_sdr.phy.diagnosis.pilots import Foreseen
 from oac_sdr.results.record import Gap, Round, Scored, is_suspect
+from oac_sdr.theory.design import repeated
 from oac_sdr.theory.value_errors import ErrorModel, expected_mse
 from oac_sdr.wire import unpack_samples
 
@@ -54,6 +57,7 @@ def score(
         "scale": block.scale,
         "offset": (offset.real, offset.imag),
         "frames": frames,
+        "resources": planned.resources,
         "energy": round_figure(planned.overhead + _energy(slot, reports)),
     }
     if block.gaps is not None:
@@ -61,7 +65,7 @@ def score(
         record["gaps"] = [Gap.of(k, block.offsets[k], block.gaps[k]) for k in absent]
     nothing = np.full(block.shape.width, complex(np.nan, np.nan), np.complex64)
     truth = nothing if block.values is None else block.values[devices].sum(axis=0)
-    if choice is None:
+    if choice is None and planned.coded is None:
         return Scored(Round(**record, fault=Fault.OUT_OF_PHASE), nothing, truth)
     if (good := accounts(slot, reports)) is None:
         faults = {
@@ -71,7 +75,19 @@ def score(
         name = calibrations.settings.testbed.node(node).name
         return Scored(Round(**record, fault=faults[node], fault_at=name), nothing, truth)
 
-    (heard, sent), design, share = good, choice.design, choice.share
+    (heard, sent), limits = good, planned.power_limits
+    record |= _from_devices(list(sent.values()))
+    record["power_limit"] = tuple(map(round_figure, limits if np.ptp(limits) else limits[:1]))
+    if planned.coded:
+        values = None if block.values is None else block.values[:, : block.count]
+        scored = Round(
+            **record, **judge(*planned.coded, calibrations.settings, values, devices, heard)
+        )
+        estimate = unpack_samples(heard.estimate)[0]
+        figures = {} if planned.coded[0].votes else compare(scored, block.shape, estimate, truth)
+        return Scored(scored.model_copy(update=figures), estimate, truth)
+    assert choice
+    design, share = choice.design, choice.share
     ages = np.array([slot.frame - (outcome.calibrated_frame or 0) for outcome in sent.values()])
     coherence, gain = calibrations.coherence(ages, devices), 1.0
     if calibrations.settings.experiment.unbias:
@@ -79,26 +95,23 @@ def score(
     estimate = unpack_samples(heard.estimate)[0] / np.float32(gain)
     betas, spans = calibrations.expected_betas[devices], calibrations.spans(ages)
     probe_theory = share * design.mse(np.exp(-betas * spans / 2))
-    variances = None
+    variances, design = None, repeated(design, calibrations.settings.experiment.repeat)
     if block.variances is not None:
         mse_theory = expected_mse(design, betas * spans, block.variances[devices], gain)
     else:
         shared = calibrations.settings.shared_drift * betas.min() * spans
         model = ErrorModel.expected(design, betas * spans, shared, gain)
         mse_theory, variances = _value_errors(model, share, block, devices, heard, gain)
-    limits = planned.power_limits
     scored = Round(
         **record,
-        **_from_devices(list(sent.values())),
         **verdict(heard, probe_theory, share * mse_theory, gain),
         clues=_clues(heard, [reports[device] for device in devices]),
         mse_theory=mse_theory,
         mse_predicted=share * mse_theory,
-        mse_fixed=choice.fixed_mse and mse_theory * choice.fixed_mse / design.mse(coherence),
+        mse_fixed=choice.fixed_mse and mse_theory * choice.fixed_mse / choice.design.mse(coherence),
         gain=gain,
         beta=float(calibrations.betas[devices].mean()),
         phase_sum=float(np.sum(1 - 2 * coherence)),
-        power_limit=tuple(map(round_figure, limits if np.ptp(limits) else limits[:1])),
     )
     figures = compare(scored, block.shape, estimate, truth)
     return Scored(scored.model_copy(update=figures), estimate, truth, variances)
@@ -200,3 +213,17 @@ def _value_errors(
     shown = shown + (1 + 1j) * heard.foreign_mse / (2 * gain**2)  # on small values as on large
     theory = float((expected.real + expected.imag)[: block.count].mean())
     return theory, shown.astype(np.complex64)
+
+
+def with_error_rate(scored: Scored, shape: Shape, function: Function) -> Scored:
+    """For votes: the share of wrong results, among those that are no tie."""
+    record = scored.record
+    if record.fault or function.name != "majority-vote" or np.isnan(scored.truth[0]):
+        return scored
+    voters = np.full((1, 1), float(len(record.devices)))
+    estimate, truth = (
+        function.result(scored.restored(shape, each)[None], voters) for each in (False, True)
+    )
+    decided = truth != (0.5 if function.yes_or_no else 0)
+    rate = float((estimate != truth)[decided].mean()) if decided.any() else None
+    return replace(scored, record=record.model_copy(update={"error_rate": rate}))

@@ -27,7 +27,7 @@ def cut_data(
     experiment, width = settings.experiment, settings.layout.values_per_round
     if experiment.side_information == "means":
         function = Function.for_data(name, data, weights, bins, span)
-        return function, ArraySource(function.terms(data), width)
+        return _paired(function, ArraySource(function.terms(data), width))
     agreed = agreed_range(
         span or experiment.range or ((-1, 1) if name == "majority-vote" else None)
     )
@@ -36,7 +36,13 @@ def cut_data(
     function = Function.for_data(name, data, weights, bins, agreed).agreed_on(agreed)
     if name != "histogram":
         check_range(function.terms(data)[0] if name == "majority-vote" else data, agreed)
-    return function, ArraySource(function.terms(data), width, function.spans(agreed, data.shape[1]))
+    spans = function.spans(agreed, data.shape[1])
+    return _paired(function, ArraySource(function.terms(data), width, spans))
+
+
+def _paired(function: Function, source: ArraySource) -> tuple[Function, ArraySource]:
+    source.function = function
+    return function, source
 
 
 def agreed_range(span: Span | None) -> Span:

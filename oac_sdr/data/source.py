@@ -12,6 +12,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from oac_sdr.arrays import Array, ComplexArray, FloatArray, IntArray, complex_normal, power_of
+from oac_sdr.data.functions import Function
 from oac_sdr.seeds import stream
 from oac_sdr.wire import Message
 
@@ -90,12 +91,16 @@ def placement(span: Span) -> tuple[complex, float]:
 
 class Source(Protocol):
     shape: Shape
+    #: What the sums are for, where that is known.
+    function: Function | None
 
     def block(self, index: int) -> Block: ...
 
 
 class GaussianSource:
     """The paper's data: x ~ CN(0, 1)."""
+
+    function: Function | None = None
 
     def __init__(self, devices: int, width: int, rounds: int, seed: int) -> None:
         self.shape = Shape(length=rounds * width, width=width, is_complex=True, from_user=False)
@@ -114,6 +119,8 @@ class ArraySource:
 
     With `spans`, each term's offset and scale come from its range, and not from its values.
     """
+
+    function: Function | None = None
 
     def __init__(self, terms: Sequence[Array], width: int, spans: Sequence[Span] = ()) -> None:
         self._terms, self._spans, data = terms, spans, terms[0]

@@ -8,18 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from oac_sdr.arrays import complex_normal
+from oac_sdr.arrays import Array, complex_normal
 from oac_sdr.config.experiment import DEFAULT_ROUNDS
 from oac_sdr.config.load import Override, load_settings
 from oac_sdr.config.rf.levels import dangers
 from oac_sdr.config.settings import Settings
 from oac_sdr.control.calibration_schedule import CalibrationSchedule
+from oac_sdr.control.coded import check_fit
 from oac_sdr.control.steered import check_steering, is_steered
 from oac_sdr.data.cutting import agreed_range, cut_data
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import GaussianSource, Source
 from oac_sdr.data.table import Origin, Table
 from oac_sdr.errors import InputError
+from oac_sdr.experiment.needs import implied_by, rehearse
 from oac_sdr.readers.choice import listed
 from oac_sdr.readers.files import read_data
 from oac_sdr.readers.headings import says, stem
@@ -27,9 +29,12 @@ from oac_sdr.readers.options import Options
 from oac_sdr.results.record import EXPERIMENT, Round
 from oac_sdr.results.run import Run
 from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.seeds import stream
 from oac_sdr.theory.design import Statistics
 
 log = logging.getLogger(__name__)
+
+_MOST_VOTES = 2**27
 
 
 @dataclass(frozen=True)
@@ -103,8 +108,13 @@ def prepare(
         implied.append(
             Override("frame.training_symbols", count, f"the combiner {experiment.combiner}")
         )
+    coding = catalog.scheme(experiment.scheme, experiment.parameters, experiment.repeat)
+    implied += implied_by(coding, settings, len(table.values) if table else settings.devices)
     if implied:
         settings = load_settings(experiment_file, [*overrides, *implied])
+        experiment = settings.experiment
+    if coding:
+        check_fit(settings, coding)
     if danger := next(dangers(settings.testbed), None):
         raise InputError(danger)
     CalibrationSchedule(settings)
@@ -113,6 +123,9 @@ def prepare(
     _rehearse(settings, catalog)
 
     width = settings.layout.values_per_round
+    if table is None and experiment.function == "majority-vote" and not experiment.data_on_nodes:
+        function, source = cut_data("majority-vote", _random_votes(settings), settings)
+        return Job(settings.with_changes({"retries": 0}), source, catalog, None, function)
     if table is None and (experiment.function not in ("sum", "mean") or experiment.weights):
         raise InputError("any function but sum and mean, and weights, need a file; give --data")
     if experiment.data_on_nodes:
@@ -151,6 +164,14 @@ def _read_table(settings: Settings) -> Table | None:
     return table
 
 
+def _random_votes(settings: Settings) -> Array:
+    rounds = settings.experiment.rounds or DEFAULT_ROUNDS
+    shape = settings.devices, 2 * rounds * settings.layout.values_per_round
+    if shape[0] * shape[1] > _MOST_VOTES:
+        raise InputError(f"that is more than {_MOST_VOTES} random votes; use fewer rounds")
+    return 2 * stream(settings.experiment.seed, "votes").integers(2, size=shape, dtype=np.int8) - 1
+
+
 def _training_for(settings: Settings, catalog: Catalog) -> int:
     """What the combiner asks for; or what fits in the frame, if that is at least half of it."""
     wanted = catalog.combiner(settings.experiment.combiner).training_symbols(settings.antennas)
@@ -164,7 +185,12 @@ def _rehearse(settings: Settings, catalog: Catalog) -> None:
     statistics = Statistics.equal(
         settings.devices, settings.power or 100, antennas=settings.antennas
     )
-    catalog.precoder(experiment.scheme, experiment.method).design(statistics)
+    if coding := catalog.scheme(experiment.scheme, experiment.parameters, experiment.repeat):
+        rehearse(coding, statistics)
+        return
+    catalog.precoder(experiment.scheme, experiment.method, (), experiment.parameters).design(
+        statistics
+    )
     shape = settings.testbed.frame.subcarriers, settings.antennas, settings.layout.training_symbols
     heard, sent = complex_normal(rng, shape), complex_normal(rng, shape[::2])
     catalog.combiner(experiment.combiner).weights(np.ones(shape[:2], np.complex64), heard, sent)

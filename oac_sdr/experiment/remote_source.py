@@ -8,6 +8,7 @@ import numpy as np
 
 from oac_sdr.config.settings import Settings
 from oac_sdr.data.cutting import agreed_range
+from oac_sdr.data.functions import Function
 from oac_sdr.data.source import Block, Shape, placement
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.fleets.remote import RemoteFleet
@@ -17,6 +18,8 @@ _BLOCKS_AT_ONCE = 2000
 
 
 class RemoteSource:
+    function: Function | None = None
+
     def __init__(self, fleet: RemoteFleet, settings: Settings) -> None:
         devices = range(settings.devices)
         held = {settings.testbed.devices[d].name: fleet.hellos[d].data for d in devices}

@@ -218,6 +218,8 @@ class Session:
         data = self._stack(arrays)
         flat = data.reshape(len(data), -1)
         check_values(flat, "arrays")
+        if self._controller.coding and self._controller.coding.votes and name != "majority-vote":
+            raise InputError("this session's scheme only votes; call majority_vote")
         function, source = cut_data(name, flat, self._controller.settings, **options)
         shape = (source.shape.length,) if function.edges else data.shape[1:]
         with self._turn:

@@ -1,11 +1,10 @@
 """What the access point keeps from frame to frame, and the steps that its frames have in common."""
 
 from collections import defaultdict
-from collections.abc import Callable
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, amplitude_of, mean_power
+from oac_sdr.arrays import ComplexArray, FloatArray, amplitude_of, mean_power
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import Burst, FrameError, Listen, Steps, Stopwatch
 from oac_sdr.node.setup import Setup, Terms
@@ -16,8 +15,10 @@ from oac_sdr.phy.decoder import Decoded, Decoder, combine_evenly
 from oac_sdr.phy.diagnosis.probes import ProbeLog
 from oac_sdr.phy.estimation import Estimate, estimate_channel
 from oac_sdr.phy.ofdm import Ofdm
+from oac_sdr.phy.payload import Payload
 from oac_sdr.phy.sounding import Soundings
 from oac_sdr.phy.tracking.echo import Echo
+from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.schemes.interfaces import Combiner
 
 _HIT = 1.5
@@ -28,8 +29,8 @@ class AccessPoint:
     through the calibrated counterpart of that.
     """
 
-    def __init__(self, setup: Setup, combiners: Callable[[str], Combiner]) -> None:
-        self.setup, self.layout, self.combiners = setup, setup.layout, combiners
+    def __init__(self, setup: Setup, catalog: Catalog) -> None:
+        self.setup, self.layout, self.catalog = setup, setup.layout, catalog
         self.ofdm = Ofdm(setup.frame)
         self.decoder, self.probe_log = Decoder(self.layout), ProbeLog()
         self.nominal = amplitude_of(-setup.radio.backoff_db)
@@ -40,6 +41,9 @@ class AccessPoint:
         #: The last soundings, which stay here like every other channel estimate.
         self.sounded: ComplexArray | None = None
         self.soundings = Soundings(setup.frame, self.ofdm.freq)
+        self.payload = Payload(self.layout)
+        #: Each device's mean uplink power gain, in each frame of this plan that surveyed it.
+        self.uplink_gains: list[FloatArray] = []
         self.stopwatch = Stopwatch()
         #: Each device's delay and gain, as often as it was ranged in this plan.
         self.ranges: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
@@ -93,6 +97,18 @@ class AccessPoint:
         if not devices:
             raise FrameError(Fault.OUT_OF_PHASE)
         samples = samples * np.float32(terms.budget.channel_scale)
+        return self.decode(samples, frame, combiner, noise_power, round_number, devices)
+
+    def decode(
+        self,
+        samples: ComplexArray,
+        frame: int,
+        combiner: Combiner,
+        noise_power: float,
+        round_number: int,
+        devices: tuple[int, ...],
+    ) -> Decoded:
+        """The same, for samples in the paper's units."""
         decoded = self.decoder.decode(samples, combiner, noise_power, round_number, devices)
         if self._echo:
             self._echoes = {frame + 1: self._echo.grid(devices, decoded.gains, decoded.scatter)}

@@ -16,7 +16,6 @@ from oac_sdr.node.device import Device
 from oac_sdr.node.frames.aggregation import Aggregation, Heard
 from oac_sdr.node.frames.base import Outcome
 from oac_sdr.node.frames.calibration import Calibration
-from oac_sdr.node.frames.steered import Steered
 from oac_sdr.node.frames.survey import Survey
 from oac_sdr.node.program import Burst, FrameError, Listen, Steps, Trace
 from oac_sdr.node.runner import Program
@@ -164,7 +163,7 @@ class _AccessPointCamera(_Camera):
                 continue
             if (slot := self.rounds.get(step.frame)) or step.frame in self._quiet:
                 self._spectra.append(self._spectrum(combine_evenly(self.shown(samples, step))))
-            if slot and slot.devices and not isinstance(slot, Steered):
+            if slot and slot.devices and slot.kind == "aggregate":
                 known = _probe_sum(self.layout, slot.devices)
                 heard = combine_evenly(samples[:, : len(known) * self.layout.symbol_ticks])
                 scale = self.plan.budget.channel_scale * slot.noise_power**0.5

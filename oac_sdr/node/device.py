@@ -1,7 +1,5 @@
 """What a device keeps from frame to frame, and the steps that its frames have in common."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from oac_sdr.arrays import ComplexArray, mean_power, peak_of, power_of
@@ -17,12 +15,12 @@ from oac_sdr.phy.estimation import Estimate
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
 from oac_sdr.phy.sounding import Soundings, Trend
-from oac_sdr.schemes.guard import GuardedPrecoder
+from oac_sdr.schemes.catalog import Catalog
 
 
 class Device:
-    def __init__(self, setup: Setup, precoders: Callable[[str], GuardedPrecoder]) -> None:
-        self.setup, self.layout, self.precoders = setup, setup.layout, precoders
+    def __init__(self, setup: Setup, catalog: Catalog) -> None:
+        self.setup, self.layout, self.catalog = setup, setup.layout, catalog
         self.ofdm = Ofdm(setup.frame)
         self.payload = Payload(self.layout)
         self.known = sequences.known_symbols(self.layout, setup.node)

@@ -23,8 +23,8 @@ _FRAMES_AHEAD = 2
 
 def program_for(setup: Setup, catalog: Catalog) -> Program:
     if setup.node == ACCESS_POINT:
-        return Watched(AccessPointProgram(ap := AccessPoint(setup, catalog.combiner)), ap)
-    return Watched(DeviceProgram(device := Device(setup, catalog.precoder)), device)
+        return Watched(AccessPointProgram(ap := AccessPoint(setup, catalog)), ap)
+    return Watched(DeviceProgram(device := Device(setup, catalog)), device)
 
 
 class DeviceProgram:

@@ -80,6 +80,7 @@ class Report(Message):
     downlink_gain: NonNegativeFloat | None = None
     turnaround_ticks: int = 0
     rangings: tuple[Range, ...] = ()
+    uplink_gains: tuple[float, ...] = ()
     leaks: tuple[Leak, ...] = ()
     ramp: NonNegativeFloat = 0
     lasting: bool = False

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 from oac_sdr.config.clock import Clock
 from oac_sdr.config.layout import Layout
 from oac_sdr.config.radio import Radio
+from oac_sdr.config.section import Parameters
 from oac_sdr.config.testbed import ACCESS_POINT, MAX_ANTENNAS, MAX_DEVICES, Frame, Name
 from oac_sdr.errors import RunError
 from oac_sdr.wire import Message
@@ -65,7 +66,12 @@ class Terms(Message):
     leakage: tuple[float, float] = (0, 0)
     levels: Levels | None = None
     scheme: str = "tci"
+    parameters: Parameters = {}  # noqa: RUF012 (pydantic copies it)
+    repeat: PositiveInt = 1
     combiner: str = "fixed"
+    #: For a general scheme: M; and each device's P, its σ², and its soundings' level as a |b|².
+    antennas: PositiveInt = 1
+    links: tuple[tuple[PositiveFloat, PositiveFloat, PositiveFloat], ...] = ()
 
     @property
     def budget(self) -> Levels:

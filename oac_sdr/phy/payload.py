@@ -2,11 +2,23 @@
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray
+from oac_sdr.arrays import ComplexArray, IntArray
 from oac_sdr.config.layout import Layout
 from oac_sdr.phy.sequences import unit_symbols
 
 _GOLDEN = (5**0.5 - 1) / 2
+
+
+def places(symbols: int, subcarriers: int, resources: int) -> IntArray:
+    """Where in a flat grid each resource lies, shape (value, resource).
+
+    One value's resources lie as far apart in frequency as they can, and so in different fades.
+    """
+    values = symbols * subcarriers // resources
+    # Down each subcarrier in turn, so that every copy has its own stretch of the band.
+    order = np.arange(symbols * subcarriers).reshape(symbols, subcarriers)
+    order = order.T if resources > 1 else order
+    return order.ravel()[: values * resources].reshape(resources, values).T
 
 
 class Payload:
@@ -20,14 +32,28 @@ class Payload:
         frame = layout.frame
         self._columns = np.arange(frame.subcarriers)
         self._scrambler = unit_symbols("scrambler", frame.data_symbols, frame.subcarriers)
+        self._places = places(frame.data_symbols, frame.subcarriers, frame.resources)
 
     def place(self, values: ComplexArray, round_number: int) -> ComplexArray:
-        grid = values.reshape(self._scrambler.shape) * self._scrambler
-        return grid[:, self._columns - self._shift(round_number)]
+        """Shape (value,) is repeated on each resource; shape (value, resource) goes as it is."""
+        grid = np.zeros(self._scrambler.shape, np.complex64)
+        grid.ravel()[self._places] = values.reshape(len(self._places), -1)
+        return (grid * self._scrambler)[:, self._columns - self._shift(round_number)]
 
     def extract(self, grid: ComplexArray, round_number: int) -> ComplexArray:
+        """The mean of each value's copies."""
+        copies = self.gather(grid, round_number)
+        return np.asarray(copies.mean(axis=1) if copies.shape[1] > 1 else copies[:, 0])
+
+    def gather(self, grid: ComplexArray, round_number: int) -> ComplexArray:
+        """From shape (..., symbol, subcarrier) to (..., value, resource)."""
         shifted = (self._columns + self._shift(round_number)) % len(self._columns)
-        return (grid[:, shifted] * self._scrambler.conj()).ravel()
+        plain = grid[..., shifted] * self._scrambler.conj()
+        return np.asarray(plain.reshape(*grid.shape[:-2], -1)[..., self._places])
+
+    def subcarriers(self, round_number: int) -> IntArray:
+        """On which each resource lies, shape (value, resource)."""
+        return np.asarray((self._places + self._shift(round_number)) % len(self._columns))
 
     def _shift(self, round_number: int) -> int:
         # Multiples of the golden ratio visit every shift, even if only each n-th round is counted.

@@ -1,5 +1,7 @@
 """What steering needs on the air: the devices' soundings, and the pilot through the combiner."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from oac_sdr.arrays import ComplexArray, FloatArray, mean_power
@@ -27,7 +29,7 @@ class Soundings:
         self._sharing = sharing(frame)
         self._cover = unit_symbols("sounding", 1, frame.subcarriers)[0] * self._sharing**0.5
         self._freq, self._spread = freq, 2 * frame.cyclic_prefix / 3
-        self._fillers: dict[int, ComplexArray] = {}
+        self._fillers: dict[tuple[int, float], ComplexArray] = {}
 
     def of(self, device: int) -> tuple[int, ComplexArray]:
         """A device's symbol: its number, and its grid."""
@@ -36,20 +38,29 @@ class Soundings:
         grid[first :: self._sharing] = self._cover[first :: self._sharing]
         return symbol, grid[None]
 
-    def channels(self, heard: ComplexArray, devices: tuple[int, ...]) -> ComplexArray:
+    def channels(
+        self, heard: ComplexArray, devices: Sequence[int], snr: float = _SOUNDING_SNR
+    ) -> ComplexArray:
         """From shape (antenna, symbol, subcarrier) to (subcarrier, antenna, device)."""
         plain, places = heard / self._cover, (divmod(device, self._sharing) for device in devices)
-        each = [plain[:, at, first :: self._sharing] @ self._filler(first) for at, first in places]
+        each = [
+            plain[:, at, first :: self._sharing] @ self._filler(first, snr) for at, first in places
+        ]
         return np.array(each).T
 
-    def _filler(self, first: int) -> ComplexArray:
+    def gains(self, powers: FloatArray, devices: int) -> FloatArray:
+        """Each device's mean power gain, from the powers heard, shape (symbol, subcarrier)."""
+        combs = [powers[:, first :: self._sharing].mean(axis=1) for first in range(self._sharing)]
+        return np.asarray(np.transpose(combs).ravel()[:devices] / self._sharing)
+
+    def _filler(self, first: int, snr: float) -> ComplexArray:
         """A Wiener filter from one comb to all subcarriers."""
-        if first not in self._fillers:
+        if (first, snr) not in self._fillers:
             comb = self._freq[first :: self._sharing, None]
-            among = np.sinc(self._spread * (comb - comb.T)) + np.eye(len(comb)) / _SOUNDING_SNR
+            among = np.sinc(self._spread * (comb - comb.T)) + np.eye(len(comb)) / snr
             filler = np.linalg.solve(among, np.sinc(self._spread * (comb - self._freq)))
-            self._fillers[first] = filler.astype(np.complex64)
-        return self._fillers[first]
+            self._fillers[first, snr] = filler.astype(np.complex64)
+        return self._fillers[first, snr]
 
 
 class Trend:

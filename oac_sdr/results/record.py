@@ -115,6 +115,9 @@ class Round(Message):
     probe_theory: float | None = None
     mse_predicted: float | None = None
     mse_fixed: float | None = None
+    error_rate: float | None = None
+    error_rate_theory: float | None = None
+    resources: int | None = None
     air_energy: float | None = None
     power_limit: tuple[float, ...] = ()
     energy: float | None = None
@@ -183,7 +186,7 @@ class Scored:
         """The RMS error of each restored value: no less than theory says, or the probes show."""
         each, variances = self.record, self.variances
         if variances is None:
-            theory = each.mse_predicted or each.mse_theory or 0
+            theory = each.mse_predicted or each.mse_theory or each.probe_mse or np.nan
             excess = 1.0  # a round of format 1 keeps the error that it was stored with
             if each.frames and each.probe_theory:
                 excess = (each.probe_mse or 0) / each.probe_theory

@@ -35,6 +35,9 @@ _LEDGER = (
     "foreign_mse",
     "mse_predicted",
     "mse_fixed",
+    "error_rate",
+    "error_rate_theory",
+    "resources",
 )
 _COLUMNS = np.dtype(
     [(name, np.int64) for name in _INTEGERS]
@@ -62,6 +65,9 @@ class Summary:
     faults: dict[str, int]
     limited_subcarriers: int
     mse_predicted: float | None = None
+    error_rate: float | None = None
+    error_rate_theory: float | None = None
+    resources_per_value: float | None = None
     rounds_suspect: int = 0
     air_nmse_db: float | None = None
     max_power_ratio: float | None = None
@@ -134,6 +140,11 @@ def summarize(
     def mean(name: str, weights: Array) -> float | None:
         return _finite(np.average(good[name], weights=weights)) if len(good) else None
 
+    def known_mean(name: str) -> float | None:
+        """A round of nothing but ties has no error rate."""
+        known = good[np.isfinite(good[name])]
+        return float(np.average(known[name], weights=known["values"])) if len(known) else None
+
     def nmse_db(signal: str) -> float | None:
         energy = good[signal].sum()
         return _finite(decibels(good["error_energy"].sum() / energy)) if energy > 0 else None
@@ -157,6 +168,9 @@ def summarize(
         faults=dict(Counter(fault for fault in table["fault"] if fault).most_common()),
         limited_subcarriers=int(good["limited"].sum()),
         mse_predicted=mean("mse_predicted", good["values"]),
+        error_rate=known_mean("error_rate"),
+        error_rate_theory=known_mean("error_rate_theory"),
+        resources_per_value=_finite(table["resources"].sum() / values) if values else None,
         rounds_suspect=int(good["suspect"].sum()),
         air_nmse_db=nmse_db("air_energy"),
         max_power_ratio=_finite(spending.ratios.max()) if len(good) else None,

@@ -8,18 +8,37 @@ import copy
 import importlib
 import importlib.util
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from types import MappingProxyType
+from typing import Any, TypeAlias
 
 from oac_sdr.errors import InputError, suggest
 from oac_sdr.schemes.code import class_name, code_of, file_of, is_given, is_loaded, name_of
+from oac_sdr.schemes.coding import Coding
 from oac_sdr.schemes.fixed import FixedCombiner
+from oac_sdr.schemes.general import Scheme
 from oac_sdr.schemes.guard import GuardedCombiner, GuardedPrecoder, blaming
+from oac_sdr.schemes.parameters import construct
 from oac_sdr.schemes.regularized import RegularizedInversion
+from oac_sdr.schemes.rivals import RIVALS
 from oac_sdr.schemes.steered import SteeredCombiner
 from oac_sdr.schemes.tci import TruncatedInversion
 from oac_sdr.schemes.trained import TrainedCombiner
+
+Parameters: TypeAlias = Mapping[str, str]
+
+_NONE: Parameters = MappingProxyType({})
+_SCHEMES: dict[str, type] = {
+    "tci": TruncatedInversion,
+    "regularized": RegularizedInversion,
+    **RIVALS,
+}
+_COMBINERS: dict[str, type] = {
+    "fixed": FixedCombiner,
+    "trained": TrainedCombiner,
+    "steered": SteeredCombiner,
+}
 
 
 class Catalog:
@@ -31,12 +50,13 @@ class Catalog:
         #: The files as they were when they were loaded.
         self.code = code_of(self.sources)
         self._own = {class_name(source): _load(source) for source in self.sources}
-        self._given = {name_of(each): _instance(each) for each in given}
+        self._given = {name_of(each): each for each in given}
+        self._made: dict[object, Any] = {}
 
     def copy(self) -> "Catalog":
         """For one node. On a host of its own, it would share no scheme's state either."""
         twin = Catalog()
-        twin._own = {name: _instance(type(each)) for name, each in self._own.items()}
+        twin._own = self._own
         with blaming("copying the scheme for each node"):
             twin._given = copy.deepcopy(self._given)
         return twin
@@ -49,35 +69,54 @@ class Catalog:
                 f'engine="direct", or save it in a file and name it "file.py:{name}"'
             )
 
+    def scheme(self, name: str, parameters: Parameters = _NONE, repeat: int = 1) -> Coding | None:
+        """A general scheme; None if the name is a precoder's."""
+        found = self._find(name, "scheme", _SCHEMES, (), parameters)
+        if not isinstance(found, Scheme) and hasattr(found, "encode"):
+            raise InputError(f"{name} has encode, and so must be a subclass of oac_sdr.Scheme")
+        return Coding(found, repeat) if isinstance(found, Scheme) else None
+
     def precoder(
-        self, name: str, method: str = "exact", also: Sequence[str] = ()
+        self,
+        name: str,
+        method: str = "exact",
+        also: Sequence[str] = (),
+        parameters: Parameters = _NONE,
     ) -> GuardedPrecoder:
         """`also` names the other schemes that the caller takes, for the error message."""
-        built_in = {"tci": TruncatedInversion(method), "regularized": RegularizedInversion()}
-        return GuardedPrecoder(self._find(name, "scheme", built_in, ("design", "precode"), also))
+        found = self._find(name, "scheme", _SCHEMES, ("design", "precode"), parameters, also)
+        return GuardedPrecoder(TruncatedInversion(method) if name.lower() == "tci" else found)
 
     def combiner(self, name: str) -> GuardedCombiner:
-        built_in = {
-            "fixed": FixedCombiner(),
-            "trained": TrainedCombiner(),
-            "steered": SteeredCombiner(),
-        }
         return GuardedCombiner(
-            self._find(name, "combiner", built_in, ("training_symbols", "weights"))
+            self._find(name, "combiner", _COMBINERS, ("training_symbols", "weights"))
         )
 
     def _find(
         self,
         name: str,
         kind: str,
-        built_in: dict[str, Any],
+        built_in: Mapping[str, type],
         methods: Sequence[str],
+        parameters: Parameters = _NONE,
         also: Sequence[str] = (),
     ) -> Any:
-        if name.lower() in built_in:
-            return built_in[name.lower()]
+        """Each is constructed once, so that it can keep a state from round to round."""
+        if (key := (name, *sorted(parameters.items()))) not in self._made:
+            found = built_in.get(name.lower()) or self._lookup(name, kind, [*built_in, *also])
+            if parameters and (not isinstance(found, type) or name.lower() == "tci"):
+                raise InputError(f"{class_name(name)} takes no parameters here; leave them out")
+            self._made[key] = construct(found, parameters) if isinstance(found, type) else found
+        made = self._made[key]
+        if isinstance(made, Scheme) and methods:
+            raise InputError(f"{name} has no design to solve for; run it, or use oac montecarlo")
+        if missing := [method for method in methods if not callable(getattr(made, method, None))]:
+            raise InputError(f"{name} is not a {kind}; give it the method {' and '.join(missing)}")
+        return made
+
+    def _lookup(self, name: str, kind: str, known: Sequence[str]) -> Any:
         if ":" not in name:
-            hint = suggest(name, [*built_in, *also])
+            hint = suggest(name, known)
             raise InputError(f'"{name}" is not a {kind} here; {hint} (your own is file.py:Class)')
         own = self._given.get(name, self._own.get(class_name(name)))
         if own is None and is_given(name):
@@ -90,14 +129,7 @@ class Catalog:
                 f"this node has not loaded {class_name(name)}; copy its file to the host, and "
                 f"start the node with --load FILE:{class_name(name)}"
             )
-        if missing := [method for method in methods if not callable(getattr(own, method, None))]:
-            raise InputError(f"{name} is not a {kind}; give it the method {' and '.join(missing)}")
         return own
-
-
-def _instance(scheme: object) -> Any:
-    with blaming(f"constructing {class_name(name_of(scheme))}"):
-        return scheme() if isinstance(scheme, type) else scheme
 
 
 def _load(source: str) -> Any:
@@ -108,7 +140,7 @@ def _load(source: str) -> Any:
         classes = {name: each for name, each in vars(module).items() if isinstance(each, type)}
         if (name := class_name(source)) not in classes:
             raise InputError(f'{where} has no class "{name}"; {suggest(name, classes)}')
-        return classes[name]()
+        return classes[name]
 
 
 def _run_file(path: Path) -> Any:

@@ -32,7 +32,7 @@ def blaming(name: str) -> Iterator[None]:
         raise InputError(f"{name} failed{place}: {type(error).__name__}: {error}") from error
 
 
-def _finite(values: Any, shape: tuple[int, ...], what: str) -> Array:
+def finite(values: Any, shape: tuple[int, ...], what: str) -> Array:
     array = np.asarray(values)
     if array.shape != shape or array.dtype.kind not in "iufc":
         raise InputError(
@@ -59,7 +59,7 @@ class GuardedPrecoder:
                 )
             parameters = np.asarray(design.parameters, float)
         shape = (statistics.devices, parameters.shape[-1] if parameters.ndim == 2 else 1)
-        _finite(parameters, shape, f"Design.parameters from {self._name}")
+        finite(parameters, shape, f"Design.parameters from {self._name}")
         noise_power = float(design.noise_power)
         return AnalysedDesign(
             noise_power, parameters, self._analyse(statistics, noise_power, parameters)
@@ -70,7 +70,7 @@ class GuardedPrecoder:
     ) -> ComplexArray:
         with blaming(f"{self._name}.precode"):
             result = self.inner.precode(gain, parameters)
-            precoder = _finite(result, gain.shape, f"the result of {self._name}.precode")
+            precoder = finite(result, gain.shape, f"the result of {self._name}.precode")
         if peak_power < np.inf and (peak := power_of(precoder).max()) > peak_power * (1 + 1e-6):
             raise InputError(
                 f"{self._name}.precode gave |b|² = {peak:.4g}, above the peak limit of "
@@ -107,4 +107,4 @@ class GuardedCombiner:
     def weights(self, fixed: ComplexArray, heard: ComplexArray, sent: ComplexArray) -> ComplexArray:
         with blaming(f"{self._name}.weights"):
             result = self.inner.weights(fixed, heard, sent)
-            return _finite(result, fixed.shape, f"the result of {self._name}.weights")
+            return finite(result, fixed.shape, f"the result of {self._name}.weights")

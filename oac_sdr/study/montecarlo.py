@@ -7,7 +7,7 @@ exactly, as Σ_k |1 - aᴴh_k·b_k|² + |a|², which narrows the interval at no 
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -15,16 +15,23 @@ from scipy import special
 
 from oac_sdr.arrays import ComplexArray, FloatArray, complex_normal, phasor, power_of
 from oac_sdr.config.load import Override, section_from
+from oac_sdr.config.section import AnyCase, Parameters
 from oac_sdr.config.testbed import Frame
 from oac_sdr.config.units import Count
 from oac_sdr.errors import InputError
+from oac_sdr.phy.sounding import sounding_symbols
 from oac_sdr.schemes.catalog import Catalog
+from oac_sdr.schemes.coding import Coding
 from oac_sdr.schemes.fixed import FixedCombiner
+from oac_sdr.schemes.general import parts
+from oac_sdr.schemes.rivals import RIVALS
 from oac_sdr.schemes.steered import SteeredCombiner
 from oac_sdr.seeds import stream
+from oac_sdr.study.coded import coded_draws, draw_values, wrong_votes
 from oac_sdr.study.population import Each, Population
 from oac_sdr.study.spending import Spending, expected_spending
 from oac_sdr.theory.baselines import BASELINES, Transceiver
+from oac_sdr.theory.design import repeated
 from oac_sdr.theory.steering import Steering, plan_steering
 
 #: Trials are drawn in chunks of about this many numbers, which bounds the memory.
@@ -35,13 +42,17 @@ _CHUNK_NUMBERS = 2**17
 _FEWEST_TRIALS, _STANDARD_ERRORS = 100, 6
 
 _MOST_LINKS = 2**20
-_SUBCARRIERS = Frame().subcarriers
+_FRAME = Frame()
+_SUBCARRIERS = _FRAME.subcarriers
 
 
 class Trials(Population):
     """What to simulate. `phase_var` is the variance of a device's phase error."""
 
     phase_var: Each[Annotated[float, Field(ge=0, le=100)]] = (0.0,)
+    parameters: Parameters = {}  # noqa: RUF012 (pydantic copies it)
+    repeat: int = Field(1, ge=1, le=10_000)
+    function: Annotated[Literal["sum", "majority-vote"], AnyCase] = "sum"
     combiner: str = "fixed"
     training_symbols: int | None = Field(None, ge=0, le=100_000)
     trials: Count | None = Field(None, ge=2, le=10**10)
@@ -74,6 +85,10 @@ class Measurement:
     energy_per_value: float
     overspends: bool
     warnings: list[str]
+    resources_per_value: float = 0
+    error_rate: float | None = None
+    error_rate_ci95: float | None = None
+    error_rate_theory: float | None = None
 
 
 class Engine:
@@ -82,6 +97,10 @@ class Engine:
     def __init__(self, trials: Trials) -> None:
         self._trials, self.mse_theory, self._training = trials, None, 0
         self._steering: Steering | None = None
+        self._coding: Coding | None = None
+        self._votes = trials.function == "majority-vote"
+        self._wrong = np.zeros(2)
+        self._predictions: list[tuple[float | None, int]] = []
         self._baseline = BASELINES.get(trials.scheme.lower())
         self._statistics = statistics = trials.statistics(np.exp(-np.array(trials.phase_var) / 2))
         if statistics.devices * trials.antennas > _MOST_LINKS:
@@ -93,7 +112,18 @@ class Engine:
                 raise InputError(f"{trials.scheme} takes one power, which is also its peak limit")
             return
         catalog = Catalog([trials.scheme, trials.combiner])
-        self._precoder = catalog.precoder(trials.scheme, trials.method, also=list(BASELINES))
+        if trials.scheme.lower() in RIVALS or ":" in trials.scheme:
+            self._coding = catalog.scheme(trials.scheme, trials.parameters, trials.repeat)
+        if self._coding:
+            if trials.combiner.lower() != "fixed" or trials.peak_power:
+                raise InputError(
+                    f"{trials.scheme} takes no combiner and no peak_power; leave them out"
+                )
+            self._votes |= self._coding.votes
+            return
+        self._precoder = catalog.precoder(
+            trials.scheme, trials.method, list(BASELINES), trials.parameters
+        )
         self._combiner = catalog.combiner(trials.combiner)
         self._fixed = isinstance(self._combiner.inner, FixedCombiner)
         if not self._fixed:
@@ -110,7 +140,7 @@ class Engine:
             )
         self._design, self.mse_theory = (
             design,
-            design.mse(statistics.coherence) if self._fixed else None,
+            repeated(design, trials.repeat).mse(statistics.coherence) if self._fixed else None,
         )
 
     def measure(self, progress: Callable[[int], None] = lambda _: None) -> Measurement:
@@ -126,22 +156,66 @@ class Engine:
         width = float(special.stdtrit(count - 1, 0.975)) * math.sqrt(scatter / (count - 1) / count)
         power, square = moments / count
         spending = self._spending(power, square, count)
+        coding = self._coding
+        each = self._trials.repeat * (coding.resources(self._statistics) if coding else 1)
+        sounds = bool(self._steering or (coding and coding.needs in ("soundings", "reply")))
+        wrong, votes = self._wrong
+        rate, predicted = float(wrong / votes) if votes else None, self._predicted()
+        is_vote = bool(self._coding and self._coding.votes)
         return Measurement(
             mse=mean,
             mse_ci95=width,
             mean_power=float(power.mean()),
-            mse_theory=self.mse_theory,
+            mse_theory=None if is_vote else predicted,
             training_symbols=self._training,
             max_power_ratio=spending.max_power_ratio,
-            energy_per_value=spending.energy_per_value(self._training + bool(self._steering)),
+            energy_per_value=spending.energy_per_value(self._training + sounds) * each,
             overspends=spending.overspends,
             warnings=spending.warnings(),
+            resources_per_value=self._symbols() / _FRAME.data_symbols * each,
+            error_rate=rate,
+            error_rate_ci95=None if rate is None else 1.96 * (rate * (1 - rate) / votes) ** 0.5,
+            error_rate_theory=predicted if is_vote else None,
         )
+
+    def _predicted(self) -> float | None:
+        known = [(value, count) for value, count in self._predictions if value is not None]
+        return (
+            float(np.average(np.array(known)[:, 0], weights=np.array(known)[:, 1]))
+            if known
+            else self.mse_theory
+        )
+
+    def _symbols(self) -> int:
+        """What a round takes on the default frame, if it needs no calibration frames."""
+        devices, pilot = self._statistics.devices, _FRAME.pilot_symbols
+        soundings, needs = sounding_symbols(_FRAME, devices), self._coding and self._coding.needs
+        extra = {"nothing": 0, "soundings": soundings, "reply": pilot + soundings + devices}
+        beside = extra.get(str(needs), pilot + (soundings + pilot) * bool(self._steering))
+        return beside + self._training + _FRAME.probe_symbols + _FRAME.data_symbols
+
+    def _count_votes(self, estimate: ComplexArray, total: ComplexArray) -> None:
+        wrong = wrong_votes(estimate, total)
+        self._wrong += np.array([wrong.sum(), wrong.size])
+
+    def _coded_chunks(self, coding: Coding) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """The MSE of a vote is that of its sign."""
+        trials = self._trials
+        for draws in coded_draws(coding, self._statistics, trials.count, trials.seed, self._votes):
+            self._predictions.append((draws.predicted, len(draws.total)))
+            wanted = (
+                np.sign(parts(draws.total).round(4)) @ np.array([1, 1j])
+                if coding.votes
+                else draws.total
+            )
+            if self._votes:
+                self._count_votes(draws.estimate, draws.total)
+            yield power_of(draws.estimate - wanted), draws.powers
 
     def _spending(self, power: FloatArray, square: FloatArray, count: int) -> Spending:
         """From each device's sample means of |b|² and |b|⁴, where there is nothing better."""
         # A baseline keeps each draw within P, and steering leaves no deep fades: no long tail.
-        if self._baseline or self._steering:
+        if self._baseline or self._steering or self._coding:
             return Spending(power, self._statistics.power)
         expected = expected_spending(self._precoder, self._design, self._statistics)
         # The integral misses what a precoder does that depends on more than each gain alone.
@@ -151,20 +225,32 @@ class Engine:
 
     def chunks(self) -> Iterator[tuple[FloatArray, FloatArray]]:
         """Each trial's MSE and its devices' |b|². One seed gives every scheme the same draws."""
-        trials, devices = self._trials, self._statistics.devices
+        if self._coding:
+            yield from self._coded_chunks(self._coding)
+            return
+        trials, devices, copies = self._trials, self._statistics.devices, self._trials.repeat
         amplitudes = np.sqrt(self._statistics.channel_var).astype(np.float32)
-        size = max(_CHUNK_NUMBERS // (devices * trials.antennas), 1)
+        size = max(_CHUNK_NUMBERS // (devices * trials.antennas * copies), 1)
         size = size // _SUBCARRIERS * _SUBCARRIERS or size
         for index, first in enumerate(range(0, trials.count, size)):
             rng, count = stream(trials.seed, "trials", index), min(size, trials.count - first)
-            channels = complex_normal(rng, (count, trials.antennas, devices))
+            channels = complex_normal(rng, (copies * count, trials.antennas, devices))
             channels *= amplitudes
             turns: ComplexArray | float = 1.0
             if any(trials.phase_var):
                 turns = phasor(rng.standard_normal((count, devices)) * np.sqrt(trials.phase_var))
+                turns = np.tile(turns, (copies, 1))
             precoders, gains, noise_power = self._transceive(channels, turns, rng)
-            errors = power_of(1 - gains * precoders).sum(axis=1) + noise_power
-            yield errors, power_of(precoders)
+            through, powers = (
+                each.reshape(copies, count, -1).mean(axis=0)
+                for each in (gains * precoders, power_of(precoders))
+            )
+            noise_power = noise_power.reshape(copies, count).mean(axis=0) / copies
+            if self._votes:
+                values = draw_values(rng, (count, devices), votes=True)
+                noise = complex_normal(rng, (count,)) * np.sqrt(noise_power)
+                self._count_votes((through * values).sum(axis=1) + noise, values.sum(axis=1))
+            yield power_of(1 - through).sum(axis=1) + noise_power, powers
 
     def _transceive(
         self, channels: ComplexArray, turns: ComplexArray | float, rng: np.random.Generator

@@ -34,6 +34,8 @@ def replay(run: Run, named: str | None, out: Path | None) -> Run:
             "a steered combiner is chosen before the devices send, so a recording cannot be "
             "decoded anew with it or without it; run the experiment again, with the same seed"
         )
+    if any(each.noise_power == 0 and not each.fault for each in run.rounds()):
+        raise InputError("this run's scheme decodes by itself, and only a combiner can be replayed")
     catalog = Catalog([combiner_name])
     combiner = catalog.combiner(combiner_name)
     if combiner.training_symbols(settings.antennas) and not settings.layout.training_symbols:

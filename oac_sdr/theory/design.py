@@ -1,6 +1,6 @@
 """What a solver is given, and what it returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -108,3 +108,13 @@ class AnalysedDesign(Design):
 def overdraft(rounds: int) -> float:
     """How far a device may be past its mean power, in rounds at P: 9% of 100, or 5% of 300."""
     return float(0.9 * rounds**0.5)
+
+
+def repeated(design: AnalysedDesign, copies: int) -> AnalysedDesign:
+    """What the mean of copies in independent fades gives. Their bias and their phase error stay."""
+    if copies == 1:
+        return design
+    bias = (1 - design.response.gain) ** 2
+    loss = np.asarray(bias + (design.response.loss - bias) / copies, float)
+    response = replace(design.response, loss=loss)
+    return replace(design, noise_power=design.noise_power / copies, response=response)

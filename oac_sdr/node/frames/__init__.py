@@ -13,6 +13,7 @@ from oac_sdr.node.frames import (  # noqa: F401
     aggregation,
     array,
     calibration,
+    coded,
     leakage,
     lock,
     ranging,

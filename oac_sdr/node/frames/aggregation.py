@@ -97,11 +97,14 @@ class Aggregation(Slot):
     def contribute(self, device: Device, terms: Terms, gap_ticks: int) -> Steps[Sent]:
         """Precode the data, and send them this long after the frame's first pilot."""
         # All that does not depend on the pilot is done before it, to keep the turnaround short.
-        levels, scheme = terms.budget, device.precoders(terms.scheme)
+        levels, scheme = (
+            terms.budget,
+            device.catalog.precoder(terms.scheme, parameters=terms.parameters),
+        )
         data = device.payload.place(unpack_samples(self.part.values), self.round)
         grid, parameters = np.concatenate([device.known, data]), np.array(self.part.parameters)
         timed = terms.model_copy(update={"gap_ticks": gap_ticks})
-        resources = device.known.size + self.part.count
+        resources = device.known.size + self.part.count * terms.repeat
         load = np.full(grid.shape[1], 1 / grid.shape[1])
         if device.setup.discloses:
             load = power_of(grid).sum(axis=0) / resources
@@ -136,7 +139,7 @@ class Aggregation(Slot):
         )
 
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[Heard]:
-        return self.combine(ap, terms, ap.combiners(terms.combiner))
+        return self.combine(ap, terms, ap.catalog.combiner(terms.combiner))
 
     def combine(self, ap: AccessPoint, terms: Terms, combiner: Combiner) -> Steps[Heard]:
         decoded = yield from ap.hear_sum(

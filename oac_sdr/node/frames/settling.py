@@ -2,9 +2,10 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import PositiveFloat
 
-from oac_sdr.arrays import mean_power, power_of
+from oac_sdr.arrays import ComplexArray, mean_power, power_of
 from oac_sdr.node.access_point import AccessPoint
 from oac_sdr.node.device import Device
 from oac_sdr.node.frames.base import Slot
@@ -16,6 +17,12 @@ from oac_sdr.schemes.fixed import FixedCombiner
 _FLOOR = 0.1
 
 
+def gentle_inversion(uplink: ComplexArray, power: float) -> ComplexArray:
+    """It arrives at about √(power/2), and spends no more than that power."""
+    precoder = uplink.conj() / (power_of(uplink) + _FLOOR * mean_power(uplink) + 1e-30)
+    return np.asarray(precoder * (power / 2 / max(mean_power(precoder) / 2, 1)) ** 0.5)
+
+
 class Settling(Slot):
     """`power` is the least P of the devices, which none of them passes here."""
 
@@ -25,9 +32,7 @@ class Settling(Slot):
     def on_device(self, device: Device, terms: Terms) -> Steps[None]:
         levels = terms.budget
         uplink = (yield from device.estimate_uplink(self.frame, terms)) * levels.channel_scale
-        precoder = uplink.conj() / (power_of(uplink) + _FLOOR * mean_power(uplink) + 1e-30)
-        precoder *= (self.power / 2 / max(mean_power(precoder) / 2, 1)) ** 0.5
-        grid = device.known * (precoder * levels.amplitude)
+        grid = device.known * (gentle_inversion(uplink, self.power) * levels.amplitude)
         yield device.uplink_unclipped(grid, self.frame, terms)[0]
 
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:

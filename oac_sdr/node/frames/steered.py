@@ -59,10 +59,10 @@ class Sounding(Slot):
 
     def on_device(self, device: Device, terms: Terms) -> Steps[None]:
         yield from device.hear_pilot(self.frame)
-        yield _sounding(device, self.frame, terms.gap_ticks, terms)
+        yield sounding_burst(device, self.frame, terms.gap_ticks, terms)
 
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
-        yield from _hear_soundings(ap, self.frame, terms.gap_ticks, terms)
+        yield from hear_soundings(ap, self.frame, terms.gap_ticks, terms)
 
 
 class Steered(Aggregation):
@@ -78,10 +78,10 @@ class Steered(Aggregation):
     def on_device(self, device: Device, terms: Terms) -> Steps[Sent]:
         sounding, _, uplink, _ = self._ticks(device, terms)
         if not self.timing.rides:  # it depends on nothing that is heard, so it waits in the radio
-            yield _sounding(device, self.frame, sounding, terms)
+            yield sounding_burst(device, self.frame, sounding, terms)
         sent = yield from self.contribute(device, terms, uplink)
         if self.timing.rides:
-            yield _sounding(device, self.frame, sounding, terms)
+            yield sounding_burst(device, self.frame, sounding, terms)
         return sent
 
     def uplink_of(self, device: Device, terms: Terms) -> Steps[ComplexArray]:
@@ -103,7 +103,7 @@ class Steered(Aggregation):
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[Heard]:
         sounding, pilot, uplink, _ = self._ticks(ap, terms)
         if not self.timing.rides:
-            yield from _hear_soundings(ap, self.frame, sounding, terms)
+            yield from hear_soundings(ap, self.frame, sounding, terms)
         if ap.sounded is None:
             raise FrameError(Fault.NO_PILOT)
         if len(self.prices) != len(self.devices):
@@ -118,7 +118,7 @@ class Steered(Aggregation):
             ap, terms.model_copy(update={"gap_ticks": uplink}), combiner
         )
         if self.timing.rides:
-            yield from _hear_soundings(ap, self.frame, sounding, terms)
+            yield from hear_soundings(ap, self.frame, sounding, terms)
         return heard
 
     def _ticks(self, node: Device | AccessPoint, terms: Terms) -> tuple[int, int, int, int]:
@@ -129,7 +129,7 @@ class Steered(Aggregation):
         return unit_symbols(f"steered {self.frame}", *shape) * terms.budget.pilot_amplitude
 
 
-def _sounding(device: Device, frame: int, after_ticks: int, terms: Terms) -> Burst:
+def sounding_burst(device: Device, frame: int, after_ticks: int, terms: Terms) -> Burst:
     symbol, grid = device.soundings.of(device.setup.node)
     later = terms.model_copy(
         update={"gap_ticks": after_ticks + symbol * device.layout.symbol_ticks}
@@ -137,7 +137,7 @@ def _sounding(device: Device, frame: int, after_ticks: int, terms: Terms) -> Bur
     return device.uplink(grid * terms.budget.pilot_amplitude, frame, later)
 
 
-def _hear_soundings(ap: AccessPoint, frame: int, after_ticks: int, terms: Terms) -> Steps[None]:
+def hear_soundings(ap: AccessPoint, frame: int, after_ticks: int, terms: Terms) -> Steps[None]:
     length = sounding_symbols(ap.layout.frame, ap.setup.devices) * ap.layout.symbol_ticks
     samples = yield Listen(ap.layout.uplink_tick(frame, after_ticks), length, frame)
     ap.sounded = ap.ofdm.demodulate(samples * np.float32(terms.budget.channel_scale))

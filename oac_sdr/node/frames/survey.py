@@ -2,10 +2,15 @@
 
 from typing import Any, Literal
 
+import numpy as np
+
+from oac_sdr.arrays import power_of
+from oac_sdr.node.access_point import AccessPoint
 from oac_sdr.node.device import Device
 from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.program import Steps
 from oac_sdr.node.setup import Terms
+from oac_sdr.phy.sounding import sounding_symbols
 
 
 class Survey(Slot):
@@ -26,3 +31,27 @@ class Survey(Slot):
             "downlink_gain": survey.gain if survey else None,
             "noise_power": survey.noise_power * pilot_energy if survey else None,
         }
+
+
+class UplinkSurvey(Slot):
+    """With no calibration, only the access point can measure an uplink's mean gain."""
+
+    kind: Literal["survey uplinks"] = "survey uplinks"
+
+    def on_device(self, device: Device, terms: Terms) -> Steps[None]:
+        yield from device.hear_pilot(self.frame)
+        symbol, grid = device.soundings.of(device.setup.node)
+        after = terms.gap_ticks + symbol * device.layout.symbol_ticks
+        timed = terms.model_copy(update={"gap_ticks": after})
+        yield device.uplink(grid * device.downlink.nominal, self.frame, timed)
+
+    def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
+        symbols = sounding_symbols(ap.layout.frame, ap.setup.devices)
+        samples = yield ap.uplink_window(self.frame, terms, symbols)
+        powers = power_of(ap.ofdm.demodulate(samples)).mean(axis=0) - ap.noise_power
+        ap.uplink_gains.append(ap.soundings.gains(powers, ap.setup.devices) / ap.nominal**2)
+
+    @classmethod
+    def conclude_on_access_point(cls, ap: AccessPoint) -> dict[str, Any]:
+        heard, ap.uplink_gains = ap.uplink_gains, []
+        return {"uplink_gains": tuple(np.mean(heard, axis=0).tolist())} if heard else {}
