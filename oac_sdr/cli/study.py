@@ -11,8 +11,15 @@ from oac_sdr.cli.theory import POPULATION_FLAGS
 
 _TRIAL_FLAGS = (
     ("phase-var", "Φ[,Φ..]", "The phase error's variance, in rad².  [default: 0]"),
-    ("scheme", "NAME", "tci, regularized, sum, pgdm, central or file.py:Class.  [default: tci]"),
+    (
+        "scheme",
+        "NAME",
+        "tci, regularized, energy, fsk-vote, obda, feedback, tdma, sum, pgdm, central "
+        "or file.py:Class.  [default: tci]",
+    ),
     ("combiner", "NAME", "fixed, trained, steered or file.py:Class.  [default: fixed]"),
+    ("repeat", "N", "Copies of each value, each with a fade of its own.  [default: 1]"),
+    ("function", "NAME", "sum or majority-vote.  [default: sum, unless the scheme is a vote]"),
     ("training-symbols", "L", "[default: what the combiner asks for]"),
     (
         "trials",
@@ -38,25 +45,32 @@ _out = click.option("--out", type=click.Path(path_type=Path), metavar="DIR", hel
 
 @command
 @text_options(POPULATION_FLAGS + _TRIAL_FLAGS)
-def montecarlo(**flags: Any) -> Output:
+@click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="As in parameters.cutoff=0.2."
+)
+def montecarlo(assignments: tuple[str, ...], **flags: Any) -> Output:
     """Simulate the paper's model at the level of symbols."""
     import dataclasses
 
     from oac_sdr.cli.progress import progress_bar
-    from oac_sdr.config.load import overrides_from
+    from oac_sdr.config.load import Override, overrides_from
     from oac_sdr.study.montecarlo import Engine, trials_from
 
-    trials = trials_from(overrides_from(flags, "--"))
+    trials = trials_from([*overrides_from(flags, "--"), *map(Override.parse, assignments)])
     engine = Engine(trials)
     with progress_bar("trials", trials.count) as step:
         result = engine.measure(lambda count: step("trials", count))
-    rows = [
-        ("MSE", f"{figure(result.mse)} ± {figure(result.mse_ci95, 2)}"),
-        ("theory", figure(result.mse_theory)),
+    rows = [("MSE", f"{figure(result.mse)} ± {figure(result.mse_ci95, 2)}")]
+    rows.append(("theory", figure(result.mse_theory)))
+    if result.error_rate is not None:
+        rate = f"{figure(result.error_rate)} ± {figure(result.error_rate_ci95, 2)}"
+        rows.append(("error rate", f"{rate}; theory has {figure(result.error_rate_theory)}"))
+    rows += [
         ("mean power", figure(result.mean_power)),
         ("power/P", figure(result.max_power_ratio) + " OVER" * result.overspends),
         ("training", f"{result.training_symbols} symbols"),
         ("energy", f"{figure(result.energy_per_value)} a value, with probes and training"),
+        ("air time", f"{figure(result.resources_per_value)} resources a value, with pilots"),
         *(("warning", sentence) for sentence in result.warnings),
     ]
     return Output(dataclasses.asdict(result), columns(rows))
@@ -219,33 +233,3 @@ def _places(group: Sequence[Mapping[str, str]], settings: Sequence[Mapping[str, 
         group = [shared]
     names = (", ".join(f"{key}={value}" for key, value in each.items()) for each in group)
     return "; ".join(names) or "every point"
-
-
-@command
-@click.option(
-    "--trials", type=click.IntRange(2), default=4000, show_default=True, help="Per point."
-)
-@click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, show_default=True)
-@click.option("--scheme", "own", multiple=True, metavar="FILE:CLASS", help="Add your own precoder.")
-@_out
-def compare(trials: int, seed: int, own: tuple[str, ...], out: Path | None) -> Output:
-    """Plot all schemes against P, M and time since calibration."""
-    from oac_sdr.cli.progress import progress_bar
-    from oac_sdr.results.folders import study_folder
-    from oac_sdr.study.comparing.overview import Comparison
-    from oac_sdr.study.panels import times
-
-    comparison = Comparison(trials, seed, own)
-    with study_folder(out, "compare", {"trials": trials, "seed": seed}) as folder:
-        with progress_bar("comparing", len(comparison.wanted)) as step:
-            comparison.run(step)
-        comparison.write(folder)
-    costs, warnings = comparison.training_costs, comparison.warnings()
-    lines = [
-        "The trained combiner takes these multiples of the fixed one's energy and air time:",
-        columns([(f"  against {name}", times(ratios)) for name, ratios in costs.items()]),
-        "SUM, PGDM and central know every channel, and are charged nothing for it.",
-        *(f"Warning: {sentence}" for sentence in warnings),
-        f"The figure is {folder / 'comparison.png'}",
-    ]
-    return Output({"warnings": warnings, "out_dir": str(folder.resolve())}, "\n".join(lines))

@@ -13,6 +13,11 @@ from matplotlib.axes import Axes
 from oac_sdr.report.plots import COLOURS, literal, log_y, new_axes, save
 from oac_sdr.results.export import as_text
 
+#: Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+PAPER_STYLE: dict[Any, Any] = {"pdf.fonttype": 42, "font.size": 9}
+
+BOUND = "digital bound"
+
 _OVERSPENDS = "over the power limit"
 _MARKERS = "osD^vPX*<>h"
 _DASHES = ("-", "--", "-.", ":")
@@ -67,11 +72,14 @@ class Panel:
             ordered = sorted(points, key=lambda point: point.x)
             x, y, width, theory = np.array([(*p[:3], p.theory) for p in ordered], float).T
             look: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)]}
+            if label == BOUND:
+                axes.plot(x, y, "k--", lw=1, label=label)
+                continue
             if np.isnan(width).all():
                 axes.plot(x, y, linestyle=_DASHES[index % 4], label=literal(label), **look)
                 continue
             if not np.isnan(theory).all():
-                alone = not joined or np.isfinite(theory).sum() == 1
+                alone = not joined or len(points) == 1
                 axes.plot(x, theory, "_" if alone else ":", lw=1.4, ms=14, **look)
             again = _DASHES[index // len(COLOURS) % 3]  # once the colours have run out
             look["ls"] = again if joined and not label.startswith("measured") else "none"
@@ -103,8 +111,7 @@ class Panel:
 
     def plot(self, folder: Path, x_names: Sequence[str] = ()) -> None:
         """`x_names` label the positions 0, 1, 2 of an axis that is not numeric."""
-        # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
-        with matplotlib.rc_context({"pdf.fonttype": 42, "font.size": 9}):
+        with matplotlib.rc_context(PAPER_STYLE):
             axes = new_axes(self.x_label, self.y_label, (4.4, 3.3))
             self.draw(axes, joined=not x_names)
             if x_names:

@@ -11,7 +11,7 @@ from oac_sdr.errors import InputError
 from oac_sdr.report.plots import dress, save
 from oac_sdr.schemes.trained import TrainedCombiner
 from oac_sdr.study.montecarlo import Engine, Measurement, Trials
-from oac_sdr.study.panels import Panel, Point, times
+from oac_sdr.study.panels import PAPER_STYLE, Panel, Point, times
 from oac_sdr.study.spending import burst_ratio
 from oac_sdr.study.workers import local_cores, run_locally
 
@@ -94,7 +94,7 @@ class Comparison:
     def write(self, folder: Path) -> None:
         for panel in self.panels:
             panel.write_table(folder)
-        with matplotlib.rc_context({"pdf.fonttype": 42, "font.size": 9}):
+        with matplotlib.rc_context(PAPER_STYLE):
             figure = Figure((10.5, 4.2), layout="constrained")
             legend: dict[str, Any] = {}
             for column, panel in enumerate(self.panels, 1):

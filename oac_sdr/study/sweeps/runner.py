@@ -56,9 +56,12 @@ class Sweep(Message):
             overrides.append(Override("engine", self.engine, "--engine"))
         if self.engine != "montecarlo":
             return prepare(Path(self.experiment) if self.experiment else None, overrides)
-        for each in overrides:
+        return Engine(self.trials(point))
+
+    def trials(self, point: dict[str, str]) -> Trials:
+        for each in (overrides := self._overrides(point)):
             _check_for_monte_carlo(each)
-        return Engine(trials_from(overrides))
+        return trials_from(overrides)
 
     def inputs(self, point: dict[str, str]) -> Inputs:
         experiment = Path(self.experiment) if self.experiment else None
@@ -196,6 +199,11 @@ def _judged(row: Row) -> Row:
         return row | {"overspends": ratio > POWER_TOLERANCE}
     unchecked = "Its power was not held against the limit; sweep into a new --out to check it."
     return row | {"overspends": None, "warnings": [*row.get("warnings", []), unchecked]}
+
+
+def measure_point(sweep: Sweep, point: dict[str, str], folder: Path) -> Row:
+    """A point by itself. A run goes into `folder`, or beside it if that is taken."""
+    return _judged(_measure((sweep, point, folder, {})))
 
 
 def _measure(job: tuple[Sweep, dict[str, str], Path, dict[str, str]]) -> Row:

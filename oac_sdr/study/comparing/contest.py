@@ -1,0 +1,249 @@
+"""Any rivals along any key, each with the same air time and energy.
+
+A budget is n resources for each complex value summed, and the energy n·P for each device.
+"""
+
+import functools
+import itertools
+import math
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import constants
+
+from oac_sdr.air.fading import COHERENCE_DOPPLER
+from oac_sdr.config.document import normal_key
+from oac_sdr.errors import InputError
+from oac_sdr.results.inputs import keep_copies
+from oac_sdr.results.run import load_run
+from oac_sdr.study.comparing.fairness import CLOSE, Fit, air_time, fill_air_time, spend_energy
+from oac_sdr.study.montecarlo import Engine
+from oac_sdr.study.sweeps.axes import parse_axis
+from oac_sdr.study.sweeps.output import EQUAL
+from oac_sdr.study.sweeps.runner import Sweep, measure_point
+from oac_sdr.study.sweeps.seeds import Row, seeds_from
+from oac_sdr.study.workers import run_locally
+
+#: Two axes that are no keys: the budget's n, and the speed in m/s of what scatters.
+AIR_TIME, SPEED = "air_time", "speed"
+
+USUAL_RIVALS = ("tci", "regularized", "feedback", "energy", "tdma")
+_USUAL_AXES = {
+    True: ("air_time=4:64:5:log", "power=0dB:30dB:4", "devices=2,4,8,16"),
+    False: ("air_time=4:32:4:log", "air.snr=5dB:25dB:3", "speed=0.1,1,10", "devices=2,4,8"),
+}
+
+Keys = dict[str, str]
+
+
+class Place(NamedTuple):
+    """One value of one axis."""
+
+    key: str
+    value: str
+
+
+@dataclass(frozen=True)
+class Contest:
+    """`resources` is the budget's n. Without it, n is what one copy costs the dearest rival."""
+
+    rivals: Sequence[str]
+    axes: Mapping[str, Sequence[str]]
+    engine: Literal["montecarlo", "radio", "direct"] = "montecarlo"
+    fixed: Sequence[str] = ()
+    experiment: Path | None = None
+    resources: float | None = None
+    seeds: int = 1
+
+    @property
+    def places(self) -> list[Place]:
+        return [Place(key, value) for key, values in self.axes.items() for value in values]
+
+    def check(self) -> bool:
+        """Refuse a rival that is valid nowhere along an axis. Return whether USRPs are used."""
+        on_usrps = False
+        for place in self.places:
+            self._keys_at(place)
+        for rival, (key, values) in itertools.product(self.rivals, self.axes.items()):
+            if key in keys_of_rival(rival):
+                raise InputError(f'--rival "{rival}" sets {key}, which --over varies; drop one')
+            refusals = []
+            for value in values:
+                keys = self._keys_at(Place(key, value)) | keys_of_rival(rival)
+                try:
+                    prepared = self._sweep.prepare(keys)
+                except InputError as error:
+                    refusals.append(str(error).replace("--grid ", ""))
+                else:
+                    on_usrps |= not isinstance(prepared, Engine) and (
+                        prepared.settings.testbed.on_usrps
+                    )
+                    break
+            else:
+                raise InputError(f"{rival}: {refusals[0]}")
+        seeds_from(self.experiment, self.fixed, self.seeds)
+        return on_usrps
+
+    def run(self, folder: Path, workers: int, step: Callable[[str], None]) -> list[Row]:
+        """A row for each place, rival and seed."""
+        for rival in self.rivals:
+            keep_copies(folder, self._sweep.inputs(keys_of_rival(rival)).texts)
+        jobs = [(place, folder.resolve() / f"place-{at}") for at, place in enumerate(self.places)]
+        found = {}
+        for index, rows in run_locally(self.meet, jobs, workers):
+            found[index] = rows
+            step("comparing")
+        return [row for index in sorted(found) for row in found[index]]
+
+    def meet(self, job: tuple[Place, Path]) -> list[Row]:
+        """Fit each rival to the budget with the first seed, and then measure it with all."""
+        place, folder = job
+        seeds = seeds_from(self.experiment, self.fixed, self.seeds)
+        entries = [
+            _Entry(self._sweep, self._keys_at(place), rival, seeds[0], folder)
+            for rival in self.rivals
+        ]
+        costs = [air_time(entry.first) for entry in entries if not entry.first["error"]]
+        resources = _number(place) if place.key == AIR_TIME else self.resources
+        resources = resources or max(costs, default=0)
+        power = next((np.mean(entry.power) for entry in entries if not entry.first["error"]), 0)
+        budget = {"air_time_budget": resources, "energy_budget": float(resources * power)}
+        return [
+            {"over": place.key, "at": place.value, "rival": entry.rival, **budget, **row}
+            for entry in entries
+            for row in entry.rows(resources, budget["energy_budget"], seeds)
+        ]
+
+    @property
+    def _sweep(self) -> Sweep:
+        experiment = str(self.experiment.resolve()) if self.experiment else None
+        return Sweep(engine=self.engine, grid={}, fixed=[*self.fixed], experiment=experiment)
+
+    def _keys_at(self, place: Place) -> Keys:
+        if place.key == AIR_TIME:
+            _number(place)
+            return {}
+        if place.key != SPEED:
+            return {place.key: place.value}
+        prepared = self._sweep.prepare(keys_of_rival(self.rivals[0]))
+        if isinstance(prepared, Engine):
+            raise InputError("nothing moves in Monte Carlo; for --over speed, add a --testbed")
+        doppler_hz = _number(place) * prepared.settings.testbed.radio.center_freq_hz / constants.c
+        return {
+            "air.fading": "doppler",
+            "air.coherence_time": f"{COHERENCE_DOPPLER / doppler_hz:.6g}s",
+        }
+
+
+class _Entry:
+    """One rival at one place. Constructing it measures the rival as it was given, as `first`."""
+
+    def __init__(self, sweep: Sweep, place: Keys, rival: str, seed: str, folder: Path) -> None:
+        self.rival, self._sweep, self._folder = rival, sweep, folder
+        self._keys = place | keys_of_rival(rival) | {"seed": seed}
+        given = {*self._keys, *(normal_key(each.partition("=")[0]) for each in sweep.fixed)}
+        self._pinned = ({"repeat"} & given) | ({"power"} & keys_of_rival(rival).keys())
+        self._known: dict[frozenset[tuple[str, str]], Row] = {}
+        self.first = self._measure({})
+
+    @functools.cached_property
+    def power(self) -> tuple[float, ...]:
+        """P as it was given, or else as the run measured it."""
+        prepared = self._sweep.prepare(self._keys)
+        if isinstance(prepared, Engine):
+            return self._sweep.trials(self._keys).power
+        return (load_run(self._folder.parent / self.first["run_dir"]).spending.power or 1.0,)
+
+    def rows(self, resources: float, energy: float, seeds: Sequence[str]) -> list[Row]:
+        if self.first["error"]:
+            return [self.first]
+        if air_time(self.first) > CLOSE * resources:
+            return [{"needs_air_time": air_time(self.first), "error": ""}]
+
+        def measure(repeat: int, gain: float) -> Row:
+            return self._measure(self._changes(repeat, gain))
+
+        def measure_all(repeat: int, gain: float) -> Row:
+            changes = self._changes(repeat, gain)
+            each = [self._measure(changes | {"seed": seed}) for seed in seeds]
+            spent = float(np.mean([row.get("energy_per_value") or 0 for row in each]))
+            error = next((row["error"] for row in each if row["error"]), "")
+            return {"each": each, "energy_per_value": spent, "error": error}
+
+        fit = Fit(1, 1.0, self.first)
+        if "repeat" not in self._pinned:
+            fit = fill_air_time(measure, fit, resources)
+        if free := "power" not in self._pinned:
+            fit = spend_energy(measure, fit, energy)
+        fit = fit._replace(row=measure_all(fit.repeat, fit.gain))
+        if free and len(seeds) > 1 and not fit.row["error"]:
+            # In slow fading, the first seed's channels say little about what the others spend.
+            fit = spend_energy(measure_all, fit, energy, EQUAL)
+        changes, rows = self._changes(fit.repeat, fit.gain), fit.row["each"]
+        prepared = self._sweep.prepare(self._keys)
+        if isinstance(prepared, Engine):
+            trials = self._sweep.trials(self._keys)
+            size = {"devices": trials.count_devices(), "antennas": trials.antennas}
+        else:
+            antennas = prepared.settings.testbed.access_point.antennas
+            size = {"devices": prepared.settings.devices, "antennas": antennas}
+        fitted = " ".join(f"{key}={value}" for key, value in changes.items())
+        return [
+            {"seed": seed, "fitted": fitted, **size, **row}
+            for seed, row in zip(seeds, rows, strict=True)
+        ]
+
+    def _changes(self, repeat: int, gain: float) -> Keys:
+        changes = {"repeat": str(repeat)} if repeat > 1 else {}
+        if gain != 1:
+            changes["power"] = ",".join(f"{gain * each:.5g}" for each in self.power)
+        return changes
+
+    def _measure(self, changes: Keys) -> Row:
+        keys = self._keys | changes
+        if (known := frozenset(keys.items())) not in self._known:
+            row = measure_point(self._sweep, keys, self._folder)
+            self._known[known] = row | {"error": row["error"].replace("--grid ", "")}
+        return self._known[known]
+
+
+def keys_of_rival(text: str) -> Keys:
+    """A scheme, and then any keys of its own: `regularized combiner=steered`."""
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.escape, words.commenters = True, "", ""
+    try:
+        given = list(words)
+    except ValueError:
+        given = []
+    if given and "=" not in given[0]:
+        given[0] = f"scheme={given[0]}"
+    if not given or not all(word.partition("=")[2] for word in given):
+        raise InputError(
+            f'--rival "{text}": expected a scheme and then its keys, '
+            'as in "regularized combiner=steered"'
+        )
+    return {normal_key(key): value for key, _, value in (word.partition("=") for word in given)}
+
+
+def axes_from(texts: Sequence[str], monte_carlo: bool) -> dict[str, list[str]]:
+    axes = dict(parse_axis(text, "--over") for text in texts or _USUAL_AXES[monte_carlo])
+    if len(axes) < len(texts):
+        raise InputError("two --over options have the same key; list all its values in one")
+    if barred := axes.keys() & {"seed", "scheme"}:
+        raise InputError(f"--over cannot vary {min(barred)}; use --seeds and --rival")
+    return axes
+
+
+def _number(place: Place) -> float:
+    try:
+        number = float(place.value.lower().removesuffix("m/s" * (place.key == SPEED)))
+    except ValueError:
+        number = math.nan
+    if not 0 < number <= 1e4:
+        unit = "m/s" if place.key == SPEED else "resources per value"
+        raise InputError(f"--over {place.key}={place.value}: give {unit}, above 0 and up to 10000")
+    return number
