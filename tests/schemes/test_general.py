@@ -1,0 +1,131 @@
+"""General schemes: the rivals against their formulas, a user's own, parameters and repetition."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+from scipy import special
+
+import oac_sdr
+from oac_sdr.errors import InputError
+from oac_sdr.study.montecarlo import Engine, Trials
+from tests.support import ROOT, Direct, oac
+
+COUNTING = ROOT / "docs/examples/counting.py"
+RIVALS = ["energy", "fsk-vote", "obda", "feedback", "tdma"]
+
+
+def monte_carlo(**keys):
+    return Engine(Trials(**{"power": 10, "trials": 20000} | keys)).measure()
+
+
+def error_and_theory(result):
+    if result.error_rate is not None:
+        return result.error_rate, result.error_rate_theory
+    return result.mse, result.mse_theory
+
+
+def run(*arguments):
+    return oac("run", *arguments)[0]
+
+
+@pytest.mark.parametrize("antennas", [1, 3])
+@pytest.mark.parametrize("scheme", RIVALS)
+def test_a_rival_meets_its_formula_in_monte_carlo(scheme, antennas):
+    result = monte_carlo(scheme=scheme, antennas=antennas, trials=40000)
+    error, theory = error_and_theory(result)
+    assert error == pytest.approx(theory, rel=0.07) and result.mean_power < 10.3
+
+
+def test_taking_turns_against_the_exponential_integral():
+    price = 1 / (10 * 10)
+    mse = np.exp(price) * special.exp1(price) / 10
+    assert monte_carlo(scheme="tdma").mse_theory == pytest.approx(mse, rel=0.01)
+
+
+@pytest.mark.parametrize("scheme", RIVALS)
+def test_a_rival_meets_its_formula_through_the_flowgraphs(scheme):
+    keys = "--testbed", "paper", "--power", "10", "--beta", "0", "--set", "frame.data_symbols=48"
+    summary = run("--scheme", scheme, *keys, "--rounds", "40")
+    key = "mse" if summary["error_rate"] is None else "error_rate"
+    assert summary[key] == pytest.approx(summary[f"{key}_theory"], rel=0.07)
+
+
+def test_three_rivals_need_no_calibration_in_the_office():
+    energy, votes, turns = (
+        Direct(testbed="office", scheme=scheme, rounds=30).summary
+        for scheme in ("energy", "fsk-vote", "tdma")
+    )
+    assert [each.calibrations for each in (energy, votes, turns)] == [0, 0, 0]
+    assert energy.mse == pytest.approx(energy.mse_theory, rel=0.25)
+    assert votes.error_rate == pytest.approx(votes.error_rate_theory, rel=0.15)
+    assert turns.nmse_db < -12
+
+
+def test_feedback_needs_no_reciprocity_and_inversion_does():
+    keys = {"air__reciprocal": False, "rounds": 20}
+    assert Direct(scheme="feedback", **keys).summary.nmse_db < -12
+    inversion = Direct(**keys).summary
+    assert inversion.nmse_db > 0 and inversion.warnings
+
+
+def test_the_manuals_scheme_runs_everywhere():
+    assert len(COUNTING.read_text().splitlines()) <= 40
+    assert COUNTING.read_text() in (ROOT / "docs/general-schemes.md").read_text()
+    scheme = f"{COUNTING}:Counting"
+    result = monte_carlo(scheme=scheme, devices=4, power=100)
+    assert result.mse < 0.05 * 4 and result.mean_power == pytest.approx(100, rel=0.15)
+    for testbed in ("lab", "virtual-usrp"):
+        assert run("--scheme", scheme, "--testbed", testbed, "--rounds", "12")["nmse_db"] < -11
+
+
+@pytest.mark.parametrize("scheme", ["energy", "regularized"])
+def test_repeats_buy_accuracy_as_predicted(scheme):
+    once, four_times = (monte_carlo(scheme=scheme, repeat=n) for n in (1, 4))
+    assert four_times.mse < 0.4 * once.mse
+    assert four_times.mse == pytest.approx(four_times.mse_theory, rel=0.05)
+    assert four_times.resources_per_value == pytest.approx(4 * once.resources_per_value)
+
+
+@pytest.mark.parametrize("scheme", ["tdma", "tci"])
+def test_repeats_on_the_radios_meet_different_fades(scheme):
+    once, four_times = (Direct(scheme=scheme, repeat=n, rounds=30).summary for n in (1, 4))
+    assert four_times.mse < 0.5 * once.mse
+
+
+def test_parameters_are_set_and_swept():
+    oac("sweep", "--set", "scheme=obda", "--grid", "parameters.cutoff=0.1,2", "--out", "cutoffs")
+    low, high = pandas.read_csv("cutoffs/sweep.csv")["error_rate"]
+    assert high > 2 * low
+
+
+def test_a_session_takes_a_general_scheme():
+    values = np.random.default_rng(0).normal(size=(4, 500))
+    with oac_sdr.Session("lab", engine="direct", scheme="tdma") as air:
+        estimate = air.sum(values)
+    assert np.mean((estimate.value - values.sum(axis=0)) ** 2) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "advice"),
+    [
+        ("def decode", "def decod", 'did you mean "decode"'),
+        ("def resources", "def resource", 'did you mean "resources"'),
+        ('needs = "calibration"', 'need = "calibration"', 'did you mean "needs"'),
+        ('"calibration"', '"calibraton"', "calibration"),
+        ("np.round(counts) @ self.levels", "counts", "shape"),
+    ],
+)
+def test_a_slip_in_a_scheme_is_named(old, new, advice):
+    Path("slip.py").write_text(COUNTING.read_text().replace(old, new))
+    with pytest.raises(InputError, match=advice):
+        monte_carlo(scheme="slip.py:Counting", trials=10)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "advice"), [({"cutof": "1"}, "cutoff"), ({"cutoff": "low"}, "like 0.1")]
+)
+def test_a_slip_in_a_parameter_is_named(parameters, advice):
+    with pytest.raises(InputError, match=advice):
+        monte_carlo(scheme="obda", parameters=parameters, trials=10)
