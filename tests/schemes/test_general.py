@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 import oac_sdr
-from oac_sdr.errors import InputError
+from oac_sdr.errors import InputError, RunError
 from oac_sdr.study.montecarlo import Engine, Trials
 from tests.support import ROOT, Direct, oac
 
@@ -46,7 +46,7 @@ def test_taking_turns_against_the_exponential_integral():
 
 @pytest.mark.parametrize("scheme", RIVALS)
 def test_a_rival_meets_its_formula_through_the_flowgraphs(scheme):
-    rounds = 400 if scheme == "energy" else 100  # its errors have a long tail
+    rounds = 400 if scheme in ("energy", "obda") else 100  # their errors come from rare fades
     summary = run("--scheme", scheme, "--testbed", "paper", "--power", 10, "--rounds", rounds)
     key = "mse" if summary["error_rate"] is None else "error_rate"
     assert summary[key] == pytest.approx(summary[f"{key}_theory"], rel=0.07)
@@ -64,10 +64,12 @@ def test_three_rivals_need_no_calibration_in_the_office():
 
 
 def test_feedback_needs_no_reciprocity_and_inversion_does():
-    keys = {"air__reciprocal": False, "rounds": 20}
+    keys = {"air__reciprocal": False, "air__taps": 1, "rounds": 20}
     assert Direct(scheme="feedback", **keys).summary.nmse_db < -9
     inversion = Direct(**keys).summary
     assert inversion.nmse_db > 0 and inversion.warnings
+    with pytest.raises(RunError, match="use --scheme feedback"):
+        Direct(air__reciprocal=False)
 
 
 def test_the_manuals_scheme_runs_everywhere():

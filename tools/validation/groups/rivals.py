@@ -7,11 +7,10 @@ from validation.tables import code, spread, table
 _PAPER = "testbed=paper power=10"
 _SETTINGS = (
     f"scheme=energy {_PAPER} rounds=300",
-    *(f"scheme={name} {_PAPER} rounds=60" for name in ("fsk-vote", "obda", "feedback", "tdma")),
+    *(f"scheme={name} {_PAPER} rounds=100" for name in ("fsk-vote", "obda", "feedback", "tdma")),
     *(f"scheme={name} testbed=office rounds=40" for name in ("energy", "fsk-vote", "tdma")),
     "scheme=feedback rounds=30",
-    "scheme=feedback air.reciprocal=false rounds=30",
-    "scheme=tci air.reciprocal=false rounds=30",
+    *(f"scheme={name} air.reciprocal=false air.taps=1 rounds=30" for name in ("feedback", "tci")),
 )
 
 
