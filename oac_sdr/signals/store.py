@@ -1,6 +1,7 @@
 """A run's snapshots, folded into one file whose size does not grow with the run."""
 
 import contextlib
+import io
 import threading
 import zipfile
 from collections.abc import Callable
@@ -105,10 +106,10 @@ class SignalStore:
 
     def _save(self) -> None:
         arrays = {_key(*key): rows for key, rows in self._signals.copy().items()}
-        draft = self._folder / f".{FILE}"
+        draft, archive = self._folder / f".{FILE}", io.BytesIO()
+        np.savez(archive, format=SIGNALS_FORMAT, **arrays)  # on a full disk it could not clean up
         try:
-            with draft.open("wb") as file:
-                np.savez(file, format=SIGNALS_FORMAT, **arrays)
+            draft.write_bytes(archive.getvalue())
             draft.replace(self._folder / FILE)
         except OSError:
             with contextlib.suppress(OSError):
