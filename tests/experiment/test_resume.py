@@ -96,6 +96,7 @@ FILES = {
     "*.npy": False,
     "inputs/*": False,
     "iq/run.sigmf-collection": False,
+    "signals.npz": False,
     "events.jsonl": True,
     "run.json": True,
     "testbed.yaml": True,

@@ -1,5 +1,6 @@
 """A session as scripts use it: with masks, from threads, and with a folder."""
 
+import dataclasses
 import os
 import subprocess
 import sys
@@ -85,7 +86,8 @@ def test_calls_of_every_shape_are_stored_reported_and_replayed(monkeypatch):
     with pytest.raises(InputError, match=r"save it in a file.*file\.py:Plain"):
         replay(run, None, None)
     again = replay(run, "fixed", Path("again"))
-    assert np.array_equal(again.estimate(), run.estimate()) and again.summary == run.summary
+    assert np.array_equal(again.estimate(), run.estimate())
+    assert again.summary == dataclasses.replace(run.summary, error_budget=None)
     assert "calls of a Session" in oac("run", "--resume", "run", status=2)[1]
 
     for length in (Path("run/calls.jsonl").stat().st_size - 1, 0):
