@@ -29,7 +29,7 @@ from oac_sdr.schemes.steered import SteeredCombiner
 from oac_sdr.seeds import stream
 from oac_sdr.study.coded import coded_draws, draw_values, wrong_votes
 from oac_sdr.study.population import Each, Population
-from oac_sdr.study.spending import Spending, expected_spending
+from oac_sdr.study.spending import POWER_TOLERANCE, Spending, expected_spending
 from oac_sdr.theory.baselines import BASELINES, Transceiver
 from oac_sdr.theory.design import repeated
 from oac_sdr.theory.steering import Steering, plan_steering
@@ -214,12 +214,14 @@ class Engine:
 
     def _spending(self, power: FloatArray, square: FloatArray, count: int) -> Spending:
         """From each device's sample means of |b|² and |b|⁴, where there is nothing better."""
-        # A baseline keeps each draw within P, and steering leaves no deep fades: no long tail.
-        if self._baseline or self._steering or self._coding:
-            return Spending(power, self._statistics.power)
+        doubt = _STANDARD_ERRORS * np.sqrt(np.abs(square - power**2) / count)
+        if self._baseline or self._steering or self._coding:  # these cannot be integrated
+            limit = self._statistics.power
+            unproven = (power - doubt < limit) | (count < _FEWEST_TRIALS)
+            by_chance = unproven & (power > POWER_TOLERANCE * limit)
+            return Spending(np.where(by_chance, limit, power), limit)
         expected = expected_spending(self._precoder, self._design, self._statistics)
         # The integral misses what a precoder does that depends on more than each gain alone.
-        doubt = _STANDARD_ERRORS * np.sqrt(np.abs(square - power**2) / count)
         refuted = (power - doubt > expected.power) & (count >= _FEWEST_TRIALS)
         return replace(expected, power=np.where(refuted, power, expected.power))
 
