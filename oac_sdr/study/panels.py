@@ -58,6 +58,8 @@ class Panel:
     y_scale: str = "log"
     title: str = ""
     series: dict[str, list[Point]] = field(default_factory=dict)
+    #: A series that varies another is drawn dashed, in the other's colour.
+    varies: dict[str, str] = field(default_factory=dict)
 
     def add(self, label: str, *points: Point) -> None:
         self.series.setdefault(label, []).extend(points)
@@ -68,7 +70,8 @@ class Panel:
     def draw(self, axes: Axes, order: Sequence[str] = (), joined: bool = True) -> None:
         """Panels that share an `order` of labels give a series the same colour and marker."""
         for place, (label, points) in enumerate(self.series.items()):
-            index = order.index(label) if label in order else place
+            base = self.varies.get(label, label)
+            index = order.index(base) if base in order else place
             ordered = sorted(points, key=lambda point: point.x)
             x, y, width, theory = np.array([(*p[:3], p.theory) for p in ordered], float).T
             look: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)]}
@@ -82,6 +85,7 @@ class Panel:
                 alone = not joined or len(points) == 1
                 axes.plot(x, theory, "_" if alone else ":", lw=1.4, ms=14, **look)
             again = _DASHES[index // len(COLOURS) % 3]  # once the colours have run out
+            again = "--" if label in self.varies else again
             look["ls"] = again if joined and not label.startswith("measured") else "none"
             look["marker"] = _MARKERS[index % len(_MARKERS)]
             axes.errorbar(x, y, width, lw=1, ms=4, label=literal(label), **look)

@@ -20,12 +20,14 @@ BETA = 0.01
 #: This curve lowers its power until a value costs it the energy that it costs the untrained.
 _EQUAL_ENERGY = "regularized, trained, equal energy"
 
+_STEERED = "regularized, steered"
+
 _SCHEMES: dict[str, dict[str, Any]] = {
     "TCI": {},
     "regularized": {"scheme": "regularized"},
     "TCI, trained": {"combiner": "trained"},
     "regularized, trained": {"scheme": "regularized", "combiner": "trained"},
-    "regularized, steered": {"scheme": "regularized", "combiner": "steered"},
+    _STEERED: {"scheme": "regularized", "combiner": "steered"},
     "SUM": {"scheme": "sum"},
     "PGDM": {"scheme": "pgdm"},
     "central": {"scheme": "central"},
@@ -45,6 +47,9 @@ class Comparison:
         title = rf"$K=10$, $M=16$, $P=100$, $\beta={BETA}$"
         by_age = Panel("age", "rounds since calibration", "MSE", "linear", title=title)
         self.panels = by_power, by_antennas, by_age
+        for panel in self.panels:
+            panel.varies[_EQUAL_ENERGY] = "regularized, trained"
+        self._order = [label for label in schemes if label != _EQUAL_ENERGY]
         points: list[tuple[Panel, float, dict[str, Any]]] = [
             *((by_power, p, {"power": p, "antennas": 8}) for p in (0.1, 1, 10, 100, 1000)),
             *((by_antennas, m, {"power": 10, "antennas": m}) for m in (1, 2, 4, 8, 16, 32)),
@@ -79,7 +84,8 @@ class Comparison:
         for index, (panel, label, x) in enumerate(self.wanted):
             if result := results[index]:
                 spent = result.max_power_ratio, result.energy_per_value, result.overspends
-                panel.add(label, Point(x, result.mse, result.mse_ci95, *spent))
+                point = Point(x, result.mse, result.mse_ci95, *spent, result.resources_per_value)
+                panel.add(label, point)
                 if result.overspends:
                     self._overspent.setdefault(label, []).append(result)
 
@@ -91,6 +97,16 @@ class Comparison:
             for label, results in self._overspent.items()
         ]
 
+    def steering_cost(self) -> str:
+        """Over that of the fixed combiner."""
+        pairs = [
+            (steered, panel.at("regularized", steered.x))
+            for panel in self.panels
+            for steered in panel.series[_STEERED]
+        ]
+        ratios = [(a.resources_per_value or 0) / (b.resources_per_value or 1) for a, b in pairs]
+        return f"{burst_ratio(1):.2f}× energy, {times(ratios)} air time"
+
     def write(self, folder: Path) -> None:
         for panel in self.panels:
             panel.write_table(folder)
@@ -99,14 +115,15 @@ class Comparison:
             legend: dict[str, Any] = {}
             for column, panel in enumerate(self.panels, 1):
                 axes = dress(figure.add_subplot(1, 3, column), panel.x_label, panel.y_label)
-                panel.draw(axes)
+                panel.draw(axes, self._order)
                 cost = times(self.training_costs[panel.name])
                 note = f"training takes {cost} the energy and air time"
                 axes.set_title(f"{panel.title}\n{note}", fontsize="medium")
                 handles, labels = axes.get_legend_handles_labels()
                 legend |= dict(zip(labels, handles, strict=True))
+            names = [f"{n} ({self.steering_cost()})" if n == _STEERED else n for n in legend]
             figure.legend(
-                legend.values(), legend, loc="outside lower center", ncols=5, frameon=False
+                legend.values(), names, loc="outside lower center", ncols=4, frameon=False
             )
             for kind in ("pdf", "png"):
                 save(axes, folder / f"comparison.{kind}")
