@@ -178,7 +178,8 @@ def test_a_sweeps_plot_says_what_training_costs():
     words = [f"--grid={key}={','.join(values)}" for key, values in grid.items()]
     rows = oac("sweep", *words, "--set", "trials=96", "--workers", 1)[0]["points"]
     panel, _ = sweep_panel(Sweep(engine="montecarlo", grid=grid, fixed=[]), rows)
-    assert list(panel.series) == ["combiner = fixed", "combiner = trained (2–3× energy)"]
+    trained = "combiner = trained (2–3× energy, 1.8–2.6× air time)"  # 18 symbols, and 14 or 28
+    assert list(panel.series) == ["combiner = fixed", trained]
 
 
 def test_the_comparison_marks_overspending_and_states_what_training_costs():
