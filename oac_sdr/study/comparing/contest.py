@@ -107,10 +107,17 @@ class Contest:
             _Entry(self._sweep, self._keys_at(place), rival, seeds[0], folder)
             for rival in self.rivals
         ]
-        costs = [air_time(entry.first) for entry in entries if not entry.first["error"]]
+        good = [entry for entry in entries if not entry.first["error"]]
+        voters = [entry.rival for entry in good if entry.first.get("error_rate") is not None]
+        if 0 < len(voters) < len(good):
+            raise InputError(
+                f"{voters[0]} finds a majority and others a sum, so their errors cannot be "
+                "compared; add --set function=majority-vote"
+            )
+        costs = [air_time(entry.first) for entry in good]
         resources = _number(place) if place.key == AIR_TIME else self.resources
         resources = resources or max(costs, default=0)
-        power = next((np.mean(entry.power) for entry in entries if not entry.first["error"]), 0)
+        power = np.mean(good[0].power) if good else 0
         budget = {"air_time_budget": resources, "energy_budget": float(resources * power)}
         return [
             {"over": place.key, "at": place.value, "rival": entry.rival, **budget, **row}

@@ -35,9 +35,12 @@ def figure_of(rows: Sequence[Row]) -> tuple[str, str]:
 def pooled(x: float, rows: Sequence[Row], figure: str) -> Point | None:
     """The mean over the seeds, with Student's interval. One seed keeps its own interval.
 
-    There is none if a seed failed, because the mean of the others would flatter.
+    There is none if a seed failed, because the mean of the others would flatter. Nor does a
+    vote stand among sums: its MSE is that of a sign.
     """
     if any(row.get("error") or row.get(figure) is None for row in rows):
+        return None
+    if figure == "mse" and rows[0].get("error_rate") is not None:
         return None
 
     def mean(key: str) -> float | None:

@@ -85,6 +85,11 @@ def test_votes_go_by_their_error_rate():
     assert found.points["fsk-vote"]["10dB"].y == rows[0]["error_rate"]
 
 
+def test_a_vote_is_not_ranked_against_a_sum():
+    with pytest.raises(InputError, match="add --set function=majority-vote"):
+        standing(["obda", "tci"], "power", "1", fixed=["trials=50"])
+
+
 def test_on_a_testbed_at_a_speed():
     fixed = ["testbed=lab", "rounds=20", "devices=2"]
     found, rows = standing(["regularized", "tdma"], "speed", "1.386", engine="direct", fixed=fixed)

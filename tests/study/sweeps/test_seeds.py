@@ -32,6 +32,7 @@ def test_a_run_is_drawn_beside_the_theory_of_its_own_combiner():
 def test_only_votes_go_by_their_error_rate():
     vote, total = {"mse": 1, "error_rate": 0.0}, {"mse": 1, "error_rate": None}
     assert (figure_of([vote])[0], figure_of([vote, total])[0]) == ("error_rate", "mse")
+    assert pooled(0, [vote], "mse") is None and pooled(0, [total], "mse").y == 1
 
 
 @pytest.mark.parametrize("engine", ["montecarlo", "direct"])
