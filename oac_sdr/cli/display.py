@@ -18,19 +18,9 @@ def describe_run(run: Run) -> Output:
     power = powers and sum(powers) / len(powers)
     if any(event.kind == "set" for event in run.events()):
         power = run.spending.power or power
-    function = "calls" if run.manifest.session else run.manifest.function.name
     origin = run.manifest.origin or Origin()
-    interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
-    theory = figure(summary.mse_theory)
     layout = settings.layout
     uplink_ms = layout.uplink_symbols * layout.symbol_ticks / layout.sample_rate_hz * 1e3
-    predicted = summary.mse_predicted or summary.mse_theory
-    if experiment.combiner.lower() not in ("fixed", "steered"):
-        theory += " with the fixed combiner"
-    if predicted != summary.mse_theory:
-        theory += f", and {figure(predicted)} with this one"
-    if summary.mse and predicted:
-        theory += f" (measured is {decibels(summary.mse / predicted):+.2f} dB from it)"
     suspect = f" ({summary.rounds_suspect} of them suspect)" * bool(summary.rounds_suspect)
     rows = [
         (
@@ -39,20 +29,7 @@ def describe_run(run: Run) -> Output:
         ),
         *_table_rows(origin),
         ("scheme", f"{experiment.scheme}, {experiment.combiner} combiner"),
-        ("MSE", figure(summary.mse) + interval),
-        *[("probe MSE", figure(summary.probe_mse))] * (summary.mse is None),
-        ("theory", theory),
-        *[
-            (
-                "wrong votes",
-                f"{figure(summary.error_rate)} (theory {figure(summary.error_rate_theory)})",
-            )
-        ]
-        * (summary.error_rate is not None),
-        ("NMSE", _nmse(run)),
-        *([("error budget", describe(summary.error_budget))] if summary.error_budget else []),
-        *[(f"error of the {function}", f"{figure(summary.function_error)} RMS")]
-        * (run.manifest.data.from_user or function != "sum"),
+        *_error_rows(run),
         (
             "mean power",
             f"{figure(summary.mean_power)} (P = {figure(power)}); "
@@ -81,6 +58,37 @@ def describe_run(run: Run) -> Output:
     }
     text = "\n".join([columns(rows), *(f"Warning: {each}" for each in summary.warnings)])
     return Output(figures, text, "" if summary.rounds_ok else "no round succeeded")
+
+
+def _error_rows(run: Run) -> Iterator[tuple[str, str]]:
+    summary = run.summary
+    if summary.error_rate is not None:
+        yield "wrong votes", figure(summary.error_rate)
+        yield "theory", figure(summary.error_rate_theory)
+        return
+    interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
+    yield "MSE", figure(summary.mse) + interval
+    if summary.mse is None:
+        yield "probe MSE", figure(summary.probe_mse)
+    yield "theory", _theory(run)
+    yield "NMSE", _nmse(run)
+    if summary.error_budget:
+        yield "error budget", describe(summary.error_budget)
+    function = "calls" if run.manifest.session else run.manifest.function.name
+    if run.manifest.data.from_user or function != "sum":
+        yield f"error of the {function}", f"{figure(summary.function_error)} RMS"
+
+
+def _theory(run: Run) -> str:
+    summary = run.summary
+    theory, predicted = figure(summary.mse_theory), summary.mse_predicted or summary.mse_theory
+    if run.settings.experiment.combiner.lower() not in ("fixed", "steered"):
+        theory += " with the fixed combiner"
+    if predicted != summary.mse_theory:
+        theory += f", and {figure(predicted)} with this one"
+    if summary.mse and predicted:
+        theory += f" (measured is {decibels(summary.mse / predicted):+.2f} dB from it)"
+    return theory
 
 
 def _table_rows(origin: Origin) -> Iterator[tuple[str, str]]:

@@ -62,13 +62,15 @@ def save(axes: Axes, target: Path | IO[bytes], kind: str | None = None, dpi: int
 def mse_by_round(run: Run) -> Axes:
     """Each round's MSE against theory, with the calibrations and the failed rounds marked."""
     table = run.table
-    axes = new_axes("round", "MSE")
+    votes = run.summary.error_rate is not None
+    key, title = ("error_rate", "share of wrong votes") if votes else ("mse", "MSE")
+    axes = new_axes("round", title)
     size = 4 if len(table) <= 1000 else 1.5
-    known = np.isfinite(table["mse"]).any()  # not where the data stay on the devices' hosts
-    mse, label = (table["mse"], "measured") if known else (table["probe_mse"], "on probe symbols")
+    known = np.isfinite(table[key]).any()  # not where the data stay on the devices' hosts
+    mse, label = (table[key], "measured") if known else (table["probe_mse"], "on probe symbols")
     axes.plot(table["round"], mse, ".", markersize=size, label=label)
     line = "-" if len(table) > 1 else "_"
-    axes.plot(table["round"], table["mse_theory"], line, lw=1.4, ms=16, label="theory")
+    axes.plot(table["round"], table[f"{key}_theory"], line, lw=1.4, ms=16, label="theory")
     axes.locator_params("x", integer=True, min_n_ticks=1)
     if len(table) == 1:
         axes.set_xlim(-1, 1)

@@ -8,7 +8,9 @@ import pytest
 from scipy import special
 
 import oac_sdr
+from oac_sdr.cli.display import describe_run
 from oac_sdr.errors import InputError, RunError
+from oac_sdr.report.plots import mse_by_round
 from oac_sdr.study.montecarlo import Engine, Trials
 from tests.support import ROOT, Direct, oac
 
@@ -131,3 +133,12 @@ def test_a_slip_in_a_scheme_is_named(old, new, advice):
 def test_a_slip_in_a_parameter_is_named(parameters, advice):
     with pytest.raises(InputError, match=advice):
         monte_carlo(scheme="obda", parameters=parameters, trials=10)
+
+
+def test_votes_are_shown_as_votes():
+    run("--engine", "direct", "--scheme", "fsk-vote", "--rounds", 3, "--out", "votes")
+    stored = oac_sdr.load_run("votes")
+    axes = mse_by_round(stored)
+    assert axes.get_ylabel() == "share of wrong votes"
+    assert axes.lines[0].get_ydata().mean() == pytest.approx(stored.summary.error_rate)
+    assert "wrong votes" in (text := describe_run(stored).text) and "MSE" not in text
