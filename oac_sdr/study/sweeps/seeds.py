@@ -54,7 +54,7 @@ def pooled(x: float, rows: Sequence[Row], figure: str) -> Point | None:
     verdicts = [row["overspends"] for row in rows if row.get("overspends") is not None]
     ratio = mean("max_power_ratio")
     # A run's `mse_theory` is for the fixed combiner, whichever it used.
-    theory = f"{figure}_predicted" if "rounds_ok" in rows[0] else f"{figure}_theory"
+    theory = "mse_predicted" if figure == "mse" and "rounds_ok" in rows[0] else f"{figure}_theory"
     return Point(
         x,
         float(values.mean()),
