@@ -19,7 +19,7 @@ from oac_sdr.schemes.coding import Coding
 from oac_sdr.schemes.fixed import FixedCombiner
 from oac_sdr.schemes.general import Scheme
 from oac_sdr.schemes.guard import GuardedCombiner, GuardedPrecoder, blaming
-from oac_sdr.schemes.parameters import construct
+from oac_sdr.schemes.parameters import construct, needs_no_parameters
 from oac_sdr.schemes.regularized import RegularizedInversion
 from oac_sdr.schemes.rivals import RIVALS
 from oac_sdr.schemes.steered import SteeredCombiner
@@ -52,6 +52,9 @@ class Catalog:
         self._own = {class_name(source): _load(source) for source in self.sources}
         self._given = {name_of(each): each for each in given}
         self._made: dict[object, Any] = {}
+        for source in self.sources:  # a constructor that fails on this host says so at once
+            if needs_no_parameters(self._own[class_name(source)]):
+                self._find(source, "scheme", {}, ())
 
     def copy(self) -> "Catalog":
         """For one node. On a host of its own, it would share no scheme's state either."""
@@ -102,7 +105,9 @@ class Catalog:
         also: Sequence[str] = (),
     ) -> Any:
         """Each is constructed once, so that it can keep a state from round to round."""
-        if (key := (name, *sorted(parameters.items()))) not in self._made:
+        is_own = ":" in name and name not in self._given  # its file lies elsewhere on each host
+        key = is_own, class_name(name) if is_own else name, *sorted(parameters.items())
+        if key not in self._made:
             found = built_in.get(name.lower()) or self._lookup(name, kind, [*built_in, *also])
             if parameters and (not isinstance(found, type) or name.lower() == "tci"):
                 raise InputError(f"{class_name(name)} takes no parameters here; leave them out")

@@ -23,6 +23,14 @@ def construct(kind: type, parameters: Mapping[str, str]) -> Any:
         return kind(**arguments)
 
 
+def needs_no_parameters(kind: type) -> bool:
+    try:
+        inspect.signature(kind).bind()
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 def _value(text: str, parameter: inspect.Parameter) -> object:
     if isinstance(parameter.default, str):
         return text
