@@ -58,6 +58,9 @@ class Trials(Population):
     trials: Count | None = Field(None, ge=2, le=10**10)
     seed: int = Field(0, ge=0, lt=2**63)
 
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json(exclude={"parameters"}))
+
     @property
     def count(self) -> int:
         """The iterative schemes cost a thousand times as much a trial, and get fewer by default."""
