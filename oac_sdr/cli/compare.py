@@ -11,7 +11,7 @@ from oac_sdr.cli.common import Output, Quantity, choice, columns, command, figur
 if TYPE_CHECKING:
     from oac_sdr.study.comparing.figures import Standing
 
-_OVERVIEW_TRIALS = 4000
+_TRIALS = 4000
 
 
 @command
@@ -45,21 +45,28 @@ _OVERVIEW_TRIALS = 4000
 )
 @click.option("--seeds", type=click.IntRange(1, 10_000), help="Draw error bars across so many.")
 @click.option("--workers", type=click.IntRange(1), help="Local processes.  [default: all cores]")
-@click.option("--trials", type=click.IntRange(2), help=f"Per point.  [default: {_OVERVIEW_TRIALS}]")
-@click.option("--seed", type=click.IntRange(0, 2**63 - 1), help="[default: 0]")
+@click.option(
+    "--trials", type=click.IntRange(2), default=_TRIALS, show_default=True, help="Per point."
+)
+@click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, show_default=True)
 @click.option("--scheme", "own", multiple=True, metavar="FILE:CLASS", help="Add your own scheme.")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Where to write.")
-def compare(
-    trials: int | None, seed: int | None, own: tuple[str, ...], out: Path | None, **flags: Any
-) -> Output:
+def compare(trials: int, seed: int, own: tuple[str, ...], out: Path | None, **flags: Any) -> Output:
     """Plot rival schemes at equal energy and air time.
 
     With none but the options --trials, --seed, --scheme and --out, plot all precoders and
     combiners against P, M and time since calibration instead.
     """
     if any(flags.values()):
-        return _contest(trials, seed, own, out, **flags)
-    return _overview(trials or _OVERVIEW_TRIALS, seed or 0, own, out)
+        return _contest(_if_typed("trials"), _if_typed("seed"), own, out, **flags)
+    return _overview(trials, seed, own, out)
+
+
+def _if_typed(option: str) -> int | None:
+    """A default must not override what an experiment's file says."""
+    context = click.get_current_context()
+    is_default = context.get_parameter_source(option) is click.core.ParameterSource.DEFAULT
+    return None if is_default else context.params[option]
 
 
 def _overview(trials: int, seed: int, own: Sequence[str], out: Path | None) -> Output:
@@ -115,7 +122,7 @@ def _contest(
         raise InputError("Monte Carlo takes no testbed or experiment file; leave one of them out")
     if trials and not monte_carlo:
         raise InputError("--trials is for Monte Carlo; on a testbed, use --set rounds=N")
-    trials = trials or (_OVERVIEW_TRIALS if monte_carlo else None)
+    trials = trials or (_TRIALS if monte_carlo else None)
     flags = {"testbed": testbed, "seed": seed, "trials": trials}
     contest = Contest(
         list(dict.fromkeys([*(rivals or USUAL_RIVALS), *map(shlex.quote, own)])),
