@@ -92,7 +92,7 @@ class BringUp:
             if not (self._ramp and self._lengthen_pad()):
                 break
         if self._settings.layout.tracked:
-            self._repeat(self._leak, devices, "cannot be heard by the access point", uplink)
+            self._cancel_leakage(devices)
         wanted = (
             self._settings.antennas > 1 and self._settings.testbed.link.array_calibration != "off"
         )
@@ -121,6 +121,25 @@ class BringUp:
             self.drifts[device] = (report.uplink_gain or self.gains[device]) / self.gains[device]
         return bool(revised)
 
+    def _persist(
+        self, step: Callable[[Sequence[int]], list[int]], devices: Sequence[int], attempts: int
+    ) -> tuple[list[int], int]:
+        """Repeat a step for the devices that it fails for. Return the rest, and the attempts."""
+        self._faults.clear()
+        patience = self._dispatcher.end_frame + self._fade_s / self._settings.testbed.frame.round_s
+        attempt, left = 0, self._present(devices)
+        while left and (attempt < attempts or self._dispatcher.end_frame < patience):
+            # A first search covers the guard. The others allow for a radio's own long delay.
+            self._later_ticks = self._furthest_ticks * (attempt > 0)
+            attempt, left = attempt + 1, self._present(step(left))
+        return left, attempt
+
+    def _cancel_leakage(self, devices: Sequence[int]) -> None:
+        """A carrier that is too faint to measure, as in a notch, is no reason to refuse a run."""
+        if faint := self._persist(self._leak, devices, _ATTEMPTS)[0]:
+            names = self._settings.testbed.names(faint)
+            log.warning("the carrier of %s is too faint to measure, so its leakage stays", names)
+
     def _repeat(
         self,
         step: Callable[[Sequence[int]], list[int]],
@@ -129,16 +148,10 @@ class BringUp:
         advice: str,
         attempts: int = _ATTEMPTS,
     ) -> None:
-        """Run a step, which returns the devices that it failed for, until there are none."""
-        self._faults.clear()
-        patience = self._dispatcher.end_frame + self._fade_s / self._settings.testbed.frame.round_s
-        for attempt in itertools.count(1):
-            # A first search covers the guard. The others allow for a radio's own long delay.
-            self._later_ticks = self._furthest_ticks * (attempt > 1)
-            if not (devices := self._present(devices)) or not (devices := step(devices)):
-                return
-            if attempt >= attempts and self._dispatcher.end_frame >= patience:
-                break
+        """Run a step that every device must pass, and dismiss those that do not."""
+        devices, attempt = self._persist(step, devices, attempts)
+        if not devices:
+            return
         for weak_signal in (Fault.NO_PILOT, Fault.NOT_LOCKED, Fault.CALIBRATION_FADED):
             del self._faults[weak_signal]
         if self._faults:

@@ -142,3 +142,8 @@ def test_the_adaptive_policy_follows_a_tenfold_rise_in_beta_and_beats_a_fixed_pe
     # Even a fixed period that calibrates no more often misses the target, so a longer one does too.
     fixed = Direct(recalibrate=800 // run.summary.calibrations, **keys)
     assert fixed.table["mse"][fixed.table["frame"] > 500].mean() > target
+
+
+def test_a_notch_at_the_carrier_does_not_stop_bring_up(caplog):
+    run = Direct(testbed="free-running", air__fading="static", seed=1002, rounds=10)
+    assert "device1 is too faint" in caplog.text and run.summary.nmse_db < -16
