@@ -11,6 +11,17 @@ FloatArray: TypeAlias = NDArray[np.floating[Any]]
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 Array: TypeAlias = NDArray[Any]
 
+_KEPT_BYTES = 60_000_000
+
+
+def keep_freed_memory() -> None:
+    """Spare a loop over large arrays the page faults that would take a third of its time.
+
+    glibc hands freed memory back to the kernel, but keeps twice the largest block that it has
+    ever freed. This block is never touched, so it costs nothing.
+    """
+    np.empty(_KEPT_BYTES // 2, np.uint8)
+
 
 def power_of(values: Array) -> FloatArray:
     """|values|², without the square root that `abs` would take."""

@@ -18,7 +18,7 @@ from oac_sdr.air.fading import Fading
 from oac_sdr.air.frontend import FrontEnd, path_amplitude, signal_power
 from oac_sdr.air.interference import Interferer
 from oac_sdr.air.propagation import RINGING, array_to_many, cascade, link_filters, many_to_array
-from oac_sdr.arrays import ComplexArray, FloatArray, IntArray, phasor
+from oac_sdr.arrays import ComplexArray, FloatArray, IntArray, keep_freed_memory, phasor
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.seeds import derive_seed, stream
 
@@ -62,6 +62,7 @@ class Medium:
 
     def __init__(self, testbed: Testbed, seed: int, chance_seed: int | None = None) -> None:
         """`seed` draws the hardware and the room, and `chance_seed` what happens in them."""
+        keep_freed_memory()
         chance = seed if chance_seed is None else chance_seed
         self.clocks = Clocks(testbed, stream(chance, "clocks"))
         self.fading = Fading(testbed, seed, chance)

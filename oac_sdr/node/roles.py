@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from oac_sdr.arrays import keep_freed_memory
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.node.access_point import AccessPoint
 from oac_sdr.node.cameras import Watched
@@ -22,6 +23,7 @@ _FRAMES_AHEAD = 2
 
 
 def program_for(setup: Setup, catalog: Catalog) -> Program:
+    keep_freed_memory()
     if setup.node == ACCESS_POINT:
         return Watched(AccessPointProgram(ap := AccessPoint(setup, catalog)), ap)
     return Watched(DeviceProgram(device := Device(setup, catalog)), device)
