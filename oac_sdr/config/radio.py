@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from oac_sdr.config.clock import Clock
+from oac_sdr.config.rf.usrps import MODELS, UsrpModel
 from oac_sdr.config.section import AnyCase, Section
 from oac_sdr.config.units import Decibels, Hertz
-from oac_sdr.config.usrps import MODELS, UsrpModel
 
 VIRTUAL_TYPE = "type=oac_virtual"
 

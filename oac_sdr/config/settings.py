@@ -8,9 +8,9 @@ from oac_sdr.config.document import Document
 from oac_sdr.config.experiment import Experiment
 from oac_sdr.config.explain import validate
 from oac_sdr.config.layout import Layout
+from oac_sdr.config.rf.usrps import MODELS
 from oac_sdr.config.section import ConflictError
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
-from oac_sdr.config.usrps import MODELS
 from oac_sdr.errors import suggest
 from oac_sdr.seeds import derive_seed
 

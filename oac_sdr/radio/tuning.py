@@ -6,7 +6,7 @@ from typing import Any
 from gnuradio import uhd
 
 from oac_sdr.config.radio import Radio
-from oac_sdr.config.usrps import MODELS
+from oac_sdr.config.rf.usrps import MODELS
 from oac_sdr.errors import RunError
 from oac_sdr.radio.retunes import retunes_of
 

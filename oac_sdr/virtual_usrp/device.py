@@ -3,8 +3,8 @@
 import numpy as np
 
 from oac_sdr.config.radio import Radio
+from oac_sdr.config.rf.usrps import MODELS
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
-from oac_sdr.config.usrps import MODELS
 from oac_sdr.seeds import stream
 from oac_sdr.virtual_usrp.chain import Chain, Channel
 from oac_sdr.virtual_usrp.families import family_of, parse_args

@@ -1,1 +1,1 @@
-"""What lies between the radios' ports, and the levels in dBm that follow from it."""
+"""The models of USRP, what lies between their ports, and the levels that follow."""

@@ -5,8 +5,8 @@ import pytest
 
 from oac_sdr.config.load import shipped_testbeds
 from oac_sdr.config.rf.levels import downlink, loss_db, uplink, worst_input_dbm
+from oac_sdr.config.rf.usrps import MODELS
 from oac_sdr.config.testbed import ACCESS_POINT
-from oac_sdr.config.usrps import MODELS
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.results.run import load_run
 from oac_sdr.results.writer import RunWriter
