@@ -14,10 +14,14 @@ from dataclasses import dataclass
 from oac_sdr.config.section import ConflictError
 from oac_sdr.config.testbed import Frame
 
+#: What one message holds, with room to spare.
+MOST_SAMPLES = 1_000_000
+
 #: With no PPS, clocks are compared over the control plane, which is good to about this.
 _HOST_LATENCY_S = 0.03
 _RADIO_PAD_TICKS = 64
 _MOST_PILOT_LENGTHS = 50
+_ROUNDS_PER_PLAN = 10
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,16 @@ class Layout:
     sample_rate_hz: float
     tracked: bool = False
     has_pps: bool = True
+
+    @property
+    def stretch(self) -> float:
+        """Defaults in samples are for 1 MS/s, and this many times as long at a higher rate."""
+        return max(self.sample_rate_hz / 1e6, 1)
+
+    @property
+    def rounds_per_plan(self) -> int:
+        """Their data must fit in one message."""
+        return min(MOST_SAMPLES // self.values_per_round, _ROUNDS_PER_PLAN)
 
     @property
     def round_ticks(self) -> int:
@@ -67,9 +81,14 @@ class Layout:
 
     @property
     def spare_symbols(self) -> int:
-        """How many more the uplink burst has room for. A gap that is not fixed keeps a third."""
-        gap = self.round_ticks // 3 if self.frame.gap_s is None else self.gap_ticks
-        return (self._room - self._gaps * gap) // self.symbol_ticks - self.uplink_symbols
+        """How many more the uplink burst has room for."""
+        room = self._room - self._gaps * self.kept_gap_ticks
+        return room // self.symbol_ticks - self.uplink_symbols
+
+    @property
+    def kept_gap_ticks(self) -> int:
+        """What a burst that grows must leave. A gap that is not fixed keeps a third."""
+        return self.round_ticks // 3 if self.frame.gap_s is None else self.gap_ticks
 
     @property
     def _room(self) -> int:

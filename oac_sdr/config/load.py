@@ -3,14 +3,15 @@
 import copy
 import difflib
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
 from oac_sdr.config.document import Document, normal_key, parse_yaml, read_document, warn_once
 from oac_sdr.config.experiment import Experiment
 from oac_sdr.config.explain import S, keys_of, locate, validate
+from oac_sdr.config.fitting import filled, fit_echo, fit_to_rate, take_fill
 from oac_sdr.config.radio import VIRTUAL_TYPE
 from oac_sdr.config.section import ConflictError, KeyPath
 from oac_sdr.config.settings import Settings
@@ -67,9 +68,14 @@ def find_testbed(name: str) -> Path:
 
 
 def load_settings(
-    experiment_file: Path | None = None, overrides: Iterable[Override] = ()
+    experiment_file: Path | None = None,
+    overrides: Iterable[Override] = (),
+    has_room: Callable[[Settings], bool] = lambda _: True,
 ) -> Settings:
-    """Read, merge and check everything that defines a run."""
+    """Read, merge and check everything that defines a run.
+
+    `has_room` says whether a frame that fills itself has left what the scheme needs.
+    """
     plan = _read_experiment(experiment_file) if experiment_file else Document("the experiment")
     for_testbed = []
     for override in overrides:
@@ -88,6 +94,7 @@ def load_settings(
     for override in for_testbed:
         if override.path[0] != "devices":
             bench.set(override.path, override.value, override.place)
+    fills = take_fill(bench)
     _fit_to_experiment(bench, experiment, plan)
     for override in for_testbed:  # the devices are there to be changed only now
         if override.path[0] == "devices":
@@ -100,7 +107,11 @@ def load_settings(
         )
     if "recalibrate" not in plan.keys and settings.testbed.prefers_echo:
         settings = settings.with_changes({"recalibrate": "continuous"})
-    settings = _fit_echo(settings, bench)
+    if "calibration" not in plan.keys and settings.testbed.link.parallel_calibration:
+        settings = settings.with_changes({"calibration": "parallel"})
+    settings = fit_to_rate(fit_echo(settings))
+    if fills:
+        settings = filled(settings, has_room)
     try:
         settings.check()
     except ConflictError as conflict:
@@ -195,22 +206,6 @@ def _fit_air(testbed: Testbed) -> Testbed:
     if not cabled or {"fading", "profile"} & testbed.air.model_fields_set:
         return testbed
     return testbed.model_copy(update={"air": testbed.air.model_copy(update={"fading": "cabled"})})
-
-
-def _fit_echo(settings: Settings, bench: Document) -> Settings:
-    """Give the frame an echo of two tones a device or more, and probes enough to tell all apart."""
-    frame, keys = settings.testbed.frame, {"echo_symbols": 0}
-    if settings.experiment.recalibrate == "continuous":
-        least = -(-settings.devices // frame.subcarriers)
-        keys["echo_symbols"] = max(
-            frame.echo_symbols or -(-2 * settings.devices // frame.subcarriers), least
-        )
-        if ("frame", "probe_symbols") not in bench.places:
-            keys["probe_symbols"] = min(max(least, frame.probe_symbols), 32)
-    elif not frame.echo_symbols:
-        return settings
-    testbed = settings.testbed.model_copy(update={"frame": frame.model_copy(update=keys)})
-    return replace(settings, testbed=testbed)
 
 
 def section_from(model: type[S], overrides: Iterable[Override], name: str) -> S:

@@ -7,14 +7,13 @@ from functools import cached_property
 from oac_sdr.config.document import Document
 from oac_sdr.config.experiment import Experiment
 from oac_sdr.config.explain import validate
-from oac_sdr.config.layout import Layout
+from oac_sdr.config.layout import MOST_SAMPLES, Layout
 from oac_sdr.config.rf.usrps import MODELS
 from oac_sdr.config.section import ConflictError
 from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.errors import suggest
 from oac_sdr.seeds import derive_seed
 
-_MOST_SAMPLES = 1_000_000
 _MOST_SPREAD_TICKS = 30
 
 
@@ -81,29 +80,27 @@ class Settings:
 
     def check(self) -> None:
         """Refuse what cannot work, before anything starts."""
-        self.layout.check()
-        self._check_sizes()
-        frame = self.testbed.frame
-        if (frame.pad or 0) > self.layout.longest_pad_ticks:
-            raise ConflictError(
-                f"a pad of {frame.pad} samples does not fit in the guard; lengthen frame.guard by "
-                f"{(frame.pad or 0) - self.layout.longest_pad_ticks}",
-                "frame.pad", "frame.guard",
-            )  # fmt: skip
+        self.check_frame()
         self._check_radios()
         self._check_cabling()
         self._check_model()
         self._check_air()
 
-    def _check_sizes(self) -> None:
-        layout = self.layout
+    def check_frame(self) -> None:
+        layout, pad = self.layout, self.testbed.frame.pad or 0
+        layout.check()
         samples = layout.uplink_symbols * layout.symbol_ticks * self.antennas
-        if max(samples, 10 * layout.values_per_round, layout.search_ticks) > _MOST_SAMPLES:
+        if max(samples, layout.search_ticks) > MOST_SAMPLES:
             raise ConflictError(
-                "a burst on all antennas, half a search, or ten rounds of data pass "
-                f"{_MOST_SAMPLES} samples, all that a message holds; use fewer symbols or a "
-                "lower rate",
+                f"a burst on all antennas, or half a search, passes {MOST_SAMPLES} samples, all "
+                "that a message holds; use fewer symbols or a lower rate",
                 "frame.data_symbols", "radio.sample_rate",
+            )  # fmt: skip
+        if pad > layout.longest_pad_ticks:
+            raise ConflictError(
+                f"a pad of {pad} samples does not fit in the guard; lengthen frame.guard by "
+                f"{pad - layout.longest_pad_ticks}",
+                "frame.pad", "frame.guard",
             )  # fmt: skip
 
     def _check_radios(self) -> None:

@@ -18,6 +18,10 @@ ACCESS_POINT = -1
 
 MAX_DEVICES = 1000
 MAX_ANTENNAS = 64
+MAX_DATA_SYMBOLS = 1000
+
+#: In place of a number of data symbols: as many as fit.
+FILL = "fill"
 
 Name = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f\x7f]*$")]
 
@@ -83,7 +87,15 @@ class Frame(Section):
     pad: int | None = Field(None, ge=0, le=100_000)
     training_symbols: int | None = Field(None, ge=0, le=1000)
     probe_symbols: int = Field(2, ge=1, le=32)
-    data_symbols: int = Field(12, ge=1, le=1000)
+    data_symbols: int = Field(12, ge=1, le=MAX_DATA_SYMBOLS)
+
+    @field_validator("data_symbols", mode="before")
+    @classmethod
+    def _no_other_word(cls, value: Any) -> Any:
+        """`fitting` has put a number in the place of the one word that may stand here."""
+        if isinstance(value, str) and value.isalpha():
+            raise ValueError(f'"{value[:40]}" is no number; give one, or {FILL} for all that fit')
+        return value
 
     @model_validator(mode="after")
     def _fits_the_fft(self) -> Self:
@@ -119,6 +131,7 @@ class Link(Section):
     prediction: bool = True
     ripple_fit: bool = True
     continuous: bool | None = None
+    parallel_calibration: bool = False
 
 
 class Control(Section):

@@ -219,9 +219,8 @@ class BringUp:
             if self._ramp > _SURE_RAMP:
                 log.warning("an amplifier rises for longer than the guard; lengthen frame.guard")
             return False
-        dispatcher.pad_ticks = min(
-            2 * dispatcher.pad_ticks + _FIRST_PAD_TICKS, layout.longest_pad_ticks
-        )
+        longer = 2 * dispatcher.pad_ticks + round(_FIRST_PAD_TICKS * layout.stretch)
+        dispatcher.pad_ticks = min(longer, layout.longest_pad_ticks)
         return True
 
     def _leak(self, devices: Sequence[int]) -> list[int]:

@@ -31,7 +31,6 @@ log = logging.getLogger(__name__)
 #: One plan runs while the next waits at the nodes. Each plan follows from the reports of a fixed
 #: earlier one, and so the schedule does not depend on how fast anything runs.
 _PLANS_AHEAD = 2
-_ROUNDS_PER_PLAN = 10
 
 _TRACK_FRAMES = 3
 
@@ -132,7 +131,7 @@ class Controller:
             self._note_losses()
             self.between_plans()
             while len(flying) < _PLANS_AHEAD and backlog and not self._must_wait():
-                flying.append(self._dispatch(backlog.take(_ROUNDS_PER_PLAN)))
+                flying.append(self._dispatch(backlog.take(self.settings.layout.rounds_per_plan)))
             yield from scored
             scored = []
             if flying:

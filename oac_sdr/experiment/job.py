@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from oac_sdr.data.functions import Function
 from oac_sdr.data.source import GaussianSource, Source
 from oac_sdr.data.table import Origin, Table
 from oac_sdr.errors import InputError
-from oac_sdr.experiment.needs import implied_by, rehearse
+from oac_sdr.experiment.needs import has_room, implied_by, rehearse
 from oac_sdr.readers.choice import listed
 from oac_sdr.readers.files import read_data
 from oac_sdr.readers.headings import says, stem
@@ -110,8 +111,8 @@ def prepare(
         )
     coding = catalog.scheme(experiment.scheme, experiment.parameters, experiment.repeat)
     implied += implied_by(coding, settings, len(table.values) if table else settings.devices)
-    if implied:
-        settings = load_settings(experiment_file, [*overrides, *implied])
+    if implied or is_steered(settings):
+        settings = load_settings(experiment_file, [*overrides, *implied], partial(has_room, coding))
         experiment = settings.experiment
     if coding:
         check_fit(settings, coding)

@@ -5,6 +5,8 @@ import numpy as np
 from oac_sdr.arrays import complex_normal
 from oac_sdr.config.load import Override
 from oac_sdr.config.settings import Settings
+from oac_sdr.control.coded import fit_reply
+from oac_sdr.control.steered import fit_timing, is_steered
 from oac_sdr.errors import InputError
 from oac_sdr.schemes.coding import Coding
 from oac_sdr.schemes.general import Knowledge
@@ -34,6 +36,19 @@ def implied_by(coding: Coding | None, settings: Settings, devices: int) -> list[
     elif settings.testbed.frame.resources == experiment.repeat:
         return []
     return [Override(key, value, f"the scheme {experiment.scheme}") for key, value in keys.items()]
+
+
+def has_room(coding: Coding | None, settings: Settings) -> bool:
+    """Whether the soundings and replies fit beside the data, whatever the room turns out to be."""
+    layout = settings.layout
+    try:
+        if coding:
+            fit_reply(settings, coding, layout.kept_gap_ticks, 2 * layout.frame.guard)
+        for rides in (True, False) * is_steered(settings):
+            fit_timing(settings, layout.kept_gap_ticks, 2 * layout.frame.guard, rides)
+    except InputError:
+        return False
+    return True
 
 
 def rehearse(coding: Coding, statistics: Statistics) -> None:
