@@ -19,7 +19,7 @@ from oac_sdr.node.frames.aggregation import Aggregation, Heard, Sent
 from oac_sdr.node.schedule import Report
 from oac_sdr.phy.decoder import Decoded
 from oac_sdr.phy.diagnosis.pilots import Foreseen
-from oac_sdr.results.record import Gap, Round, Scored, is_suspect
+from oac_sdr.results.record import Gap, Piece, Round, Scored, is_suspect
 from oac_sdr.theory.design import repeated
 from oac_sdr.theory.value_errors import ErrorModel, expected_mse
 from oac_sdr.wire import unpack_samples
@@ -63,6 +63,9 @@ def score(
     if block.gaps is not None:
         absent = [device for device in devices if block.gaps[device].any()]
         record["gaps"] = [Gap.of(k, block.offsets[k], block.gaps[k]) for k in absent]
+    if pieces := block.pieces:
+        rows = zip(pieces.sizes, pieces.scales, pieces.offsets[devices].sum(axis=0), strict=True)
+        record["pieces"] = [Piece(values=int(n), scale=s, offset=o) for n, s, o in rows]
     nothing = np.full(block.shape.width, complex(np.nan, np.nan), np.complex64)
     truth = nothing if block.values is None else block.values[devices].sum(axis=0)
     if choice is None and planned.coded is None:
@@ -126,7 +129,8 @@ def compare(
     error = estimate - truth
 
     def energy(symbols: ComplexArray) -> float:
-        return float(power_of(shape.restore(record.block, symbols, record.scale, 0)).sum())
+        values = record.by_piece(shape.restore(record.block, symbols, record.scale, 0))
+        return float(power_of(values).sum())
 
     return {
         "mse": mean_power(error[: record.values]),

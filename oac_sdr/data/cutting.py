@@ -24,15 +24,10 @@ def cut_data(
 
     `span` is a histogram's own range.
     """
-    experiment, width = settings.experiment, settings.layout.values_per_round
-    if experiment.side_information == "means":
+    width = settings.layout.values_per_round
+    if (agreed := range_for(name, settings, span)) is None:
         function = Function.for_data(name, data, weights, bins, span)
         return _paired(function, ArraySource(function.terms(data), width))
-    agreed = agreed_range(
-        span or experiment.range or ((-1, 1) if name == "majority-vote" else None)
-    )
-    if name == "geometric-mean" and agreed[0] <= 0:
-        raise InputError("geometric-mean needs a range of positive values; raise its lower end")
     function = Function.for_data(name, data, weights, bins, agreed).agreed_on(agreed)
     if name != "histogram":
         check_range(function.terms(data)[0] if name == "majority-vote" else data, agreed)
@@ -43,6 +38,19 @@ def cut_data(
 def _paired(function: Function, source: ArraySource) -> tuple[Function, ArraySource]:
     source.function = function
     return function, source
+
+
+def range_for(name: FunctionName, settings: Settings, span: Span | None = None) -> Span | None:
+    """The range that fixes offset and scale, or None if they are to be learnt from the data."""
+    experiment = settings.experiment
+    if experiment.side_information == "means":
+        return None
+    agreed = agreed_range(
+        span or experiment.range or ((-1, 1) if name == "majority-vote" else None)
+    )
+    if name == "geometric-mean" and agreed[0] <= 0:
+        raise InputError("geometric-mean needs a range of positive values; raise its lower end")
+    return agreed
 
 
 def agreed_range(span: Span | None) -> Span:

@@ -59,6 +59,18 @@ class Shape(Message):
 
 
 @dataclass(frozen=True)
+class Pieces:
+    """The parts of several leaves that share a block: each one's number of values and scale.
+
+    `offsets` has the shape (device, piece).
+    """
+
+    sizes: IntArray
+    scales: FloatArray
+    offsets: FloatArray
+
+
+@dataclass(frozen=True)
 class Block:
     """One round's data.
 
@@ -67,6 +79,7 @@ class Block:
             is above 1. None if they stay on the devices' hosts.
         variances: Each device's, if the values are to be taken as uncorrelated.
         gaps: Shape (device, value), true where a device sits a value out. None if none does.
+        pieces: If there are any, they have the scales and the offsets, and the block has 1 and 0.
     """
 
     index: int
@@ -76,6 +89,17 @@ class Block:
     offsets: ComplexArray
     variances: FloatArray | None = None
     gaps: Array | None = None
+    pieces: Pieces | None = None
+
+    @classmethod
+    def of_pieces(
+        cls, index: int, shape: Shape, values: ComplexArray | None, pieces: Pieces
+    ) -> "Block":
+        """A single piece makes an ordinary block."""
+        if len(pieces.sizes) > 1:
+            nothing = np.zeros(len(pieces.offsets), complex)
+            return cls(index, shape, values, 1.0, nothing, pieces=pieces)
+        return cls(index, shape, values, float(pieces.scales[0]), pieces.offsets[:, 0] * (1 + 1j))
 
     @property
     def count(self) -> int:

@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oac_sdr.arrays import Array, FloatArray, IntArray, with_masks
+from oac_sdr.arrays import Array, FloatArray
 from oac_sdr.config.experiment import FunctionName
 from oac_sdr.config.load import overrides_from
 from oac_sdr.control.backlog import Backlog
@@ -21,7 +21,10 @@ from oac_sdr.control.controller import Controller
 from oac_sdr.data.checks import check_values
 from oac_sdr.data.cutting import cut_data
 from oac_sdr.data.functions import Function
-from oac_sdr.data.source import ArraySource
+from oac_sdr.data.model_source import cut_models
+from oac_sdr.data.models import Models, Row, gathered
+from oac_sdr.data.source import Source
+from oac_sdr.data.trees import Leaf
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.experiment.job import Job, prepare
 from oac_sdr.experiment.session_log import SessionLog
@@ -36,6 +39,9 @@ from oac_sdr.results.caveats import announce, of_call
 from oac_sdr.results.record import Event, Scored
 from oac_sdr.results.summary import Spending
 from oac_sdr.schemes.code import name_of
+
+#: One array or one model for each device.
+PerDevice: TypeAlias = ArrayLike | Sequence[Any]
 
 _ONLY_IN_RUNS = (
     "rounds",
@@ -52,7 +58,8 @@ class Estimate:
     """What the air computed. NumPy takes it for its `value`.
 
     Attributes:
-        value: In the shape of one device's array, or a histogram's counts.
+        value: In the shape of one device's array, or a histogram's counts. For models, it has
+            their structure, types and dtypes, and `error` and `counts` have their structure.
         error: The RMS error of each entry of `value`, as theory predicts it, or as the rounds'
             known symbols show it if that is more.
         devices: The devices that took part in every round. If that is not all, `value` is the
@@ -62,12 +69,12 @@ class Estimate:
         counts: How many devices each entry of `value` is over. Masks and lost devices lower it.
     """
 
-    value: Array
-    error: FloatArray
+    value: Any
+    error: Any
     devices: tuple[int, ...]
     edges: FloatArray | None = None
     warnings: tuple[str, ...] = ()
-    counts: IntArray = field(default_factory=lambda: np.zeros(0, int))
+    counts: Any = field(default_factory=lambda: np.zeros(0, int))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.value, dtype)
@@ -78,6 +85,10 @@ class Session:
 
         with oac_sdr.Session("lab", devices=10) as air:
             total = air.sum(arrays).value
+
+    In place of an array, each device may give a model: nested dicts, lists and tuples of arrays,
+    numbers or CPU tensors. Lists that NumPy can stack, as when all layers have one shape, count as
+    one array; `dict(enumerate(layers))` is a model whatever its shapes.
 
     A device sits out the entries that are masked in its array. Threads take turns.
 
@@ -138,11 +149,11 @@ class Session:
         """K: how many arrays each call takes."""
         return self._controller.settings.devices
 
-    def sum(self, arrays: ArrayLike) -> Estimate:
+    def sum(self, arrays: PerDevice) -> Estimate:
         """Like `numpy.sum(arrays, axis=0)`, real or complex."""
         return self._compute("sum", arrays)
 
-    def mean(self, arrays: ArrayLike, weights: Sequence[float] | None = None) -> Estimate:
+    def mean(self, arrays: PerDevice, weights: Sequence[float] | None = None) -> Estimate:
         """Like `numpy.average(arrays, axis=0, weights=weights)`, real or complex."""
         if np.ma.isMaskedArray(weights):
             weights = np.ma.array(weights).filled(0).tolist()
@@ -150,21 +161,21 @@ class Session:
             "mean" if weights is None else "weighted-mean", arrays, weights=weights
         )
 
-    def variance(self, arrays: ArrayLike) -> Estimate:
+    def variance(self, arrays: PerDevice) -> Estimate:
         """Like `numpy.var(arrays, axis=0)`. It takes twice the rounds of a sum."""
         return self._compute("variance", arrays)
 
-    def geometric_mean(self, arrays: ArrayLike) -> Estimate:
+    def geometric_mean(self, arrays: PerDevice) -> Estimate:
         """Of positive values, across the devices."""
         return self._compute("geometric-mean", arrays)
 
-    def majority_vote(self, arrays: ArrayLike) -> Estimate:
+    def majority_vote(self, arrays: PerDevice) -> Estimate:
         """The commonest sign, or 0 for a tie. If all votes are 1 or 0: 1, 0, or 0.5 for a tie."""
         return self._compute("majority-vote", arrays)
 
     def histogram(
         self,
-        arrays: ArrayLike,
+        arrays: PerDevice,
         bins: int | Sequence[float] = 10,
         range: tuple[float, float] | None = None,
     ) -> Estimate:
@@ -214,23 +225,34 @@ class Session:
         if log:
             log.writer.update(link=self._controller.describe_link())
 
-    def _compute(self, name: FunctionName, arrays: ArrayLike, **options: Any) -> Estimate:
-        data = self._stack(arrays)
-        flat = data.reshape(len(data), -1)
-        check_values(flat, "arrays")
+    def _compute(self, name: FunctionName, arrays: PerDevice, **options: Any) -> Estimate:
+        data, settings = gathered(arrays, self.devices), self._controller.settings
         if self._controller.coding and self._controller.coding.votes and name != "majority-vote":
             raise InputError("this session's scheme only votes; call majority_vote")
-        function, source = cut_data(name, flat, self._controller.settings, **options)
-        shape = (source.shape.length,) if function.edges else data.shape[1:]
+        source: Source
+        form: tuple[int, ...] | Row
+        if isinstance(data, Models):
+            function, source = cut_models(name, data, settings, options.get("weights"))
+            form = data.row
+        else:
+            flat = data.reshape(len(data), -1)
+            check_values(flat, "arrays")
+            function, source = cut_data(name, flat, settings, **options)
+            form = (source.shape.length,) if function.edges else data.shape[1:]
         with self._turn:
-            estimate = self._estimate(function, source, shape)
+            estimate = self._estimate(function, source, form)
         announce(estimate.warnings, stacklevel=3)
         return estimate
 
     def _estimate(
-        self, function: Function, source: ArraySource, shape: tuple[int, ...]
+        self, function: Function, source: Source, form: tuple[int, ...] | Row
     ) -> Estimate:
-        settings, rounds = self._controller.settings, self._aggregate(function, source, shape)
+        """`form` is the result's shape, or the row of a model."""
+        shape, leaves = ((form.length,), form.leaves) if isinstance(form, Row) else (form, ())
+        settings, rounds = (
+            self._controller.settings,
+            self._aggregate(function, source, shape, leaves),
+        )
         assembly = Assembly(source.shape, function, rounds)
         if missing := source.shape.blocks - len(assembly.chosen):
             fault = Counter(filter(None, (each.record.fault for each in rounds))).most_common(1)
@@ -245,29 +267,22 @@ class Session:
             self._events,
         )
         self._events.clear()
+        value, error, counts = assembly.result(), assembly.predicted_error(), assembly.counts()
+        if isinstance(form, Row):
+            value, error, counts = form.values(value), form.errors(error), form.counts(counts)
+        else:
+            value, error, counts = value.reshape(form), error.reshape(form), counts.reshape(form)
         return Estimate(
-            assembly.result().reshape(shape),
-            assembly.predicted_error().reshape(shape),
+            value,
+            error,
             tuple(sorted(frozenset.intersection(*(frozenset(each.devices) for each in used)))),
             np.array(function.edges) if function.edges else None,
             tuple(warnings),
-            assembly.counts().reshape(shape),
+            counts,
         )
 
-    def _stack(self, arrays: ArrayLike) -> Array:
-        try:
-            data: Array = with_masks(arrays)
-        except ValueError:
-            raise InputError("the devices' arrays differ in shape; give all of them one") from None
-        if data.shape[:1] != (self.devices,):
-            raise InputError(
-                f"arrays has the shape {data.shape}, but this session has {self.devices} devices; "
-                "give one array per device, along the first axis"
-            )
-        return data
-
     def _aggregate(
-        self, function: Function, source: ArraySource, shape: tuple[int, ...]
+        self, function: Function, source: Source, shape: tuple[int, ...], leaves: tuple[Leaf, ...]
     ) -> list[Scored]:
         if not self._closer.alive:
             raise RunError("this session is closed, or was interrupted; open a new one")
@@ -276,7 +291,7 @@ class Session:
         rounds, log = [], self._log
         try:
             if log:
-                log.writer.begin_call(source.shape, function, shape)
+                log.writer.begin_call(source.shape, function, shape, leaves)
             for scored in self._controller.aggregate(backlog):
                 rounds.append(scored)
                 if log:

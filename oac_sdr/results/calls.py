@@ -8,6 +8,7 @@ import numpy as np
 from oac_sdr.arrays import IntArray
 from oac_sdr.data.functions import Function
 from oac_sdr.data.source import Shape
+from oac_sdr.data.trees import Leaf
 from oac_sdr.wire import Message
 
 
@@ -19,6 +20,8 @@ class Call(Message):
     data: Shape
     function: Function
     result_shape: tuple[int, ...]
+    #: Of a model, in the order of the result.
+    leaves: tuple[Leaf, ...] = ()
 
 
 @dataclass(frozen=True)

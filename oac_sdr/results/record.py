@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
 from oac_sdr.arrays import Array, ComplexArray, FloatArray
 from oac_sdr.data.functions import Function
@@ -13,7 +13,7 @@ from oac_sdr.data.table import Origin
 from oac_sdr.faults import Fault
 from oac_sdr.wire import Message
 
-RUN_FORMAT = 2
+RUN_FORMAT = 3
 
 MANIFEST = "run.json"
 ROUNDS = "rounds.jsonl"
@@ -84,6 +84,14 @@ class Gap(Message):
         return np.unpackbits(bits, count=length).view(bool)
 
 
+class Piece(Message):
+    """What a round has of one leaf of a model, where it has several: so many real values."""
+
+    values: PositiveInt
+    scale: float
+    offset: float
+
+
 class Round(Message):
     """One line of rounds.jsonl. A round with a fault has no figures."""
 
@@ -123,17 +131,30 @@ class Round(Message):
     energy: float | None = None
     frames: int | None = None
     gaps: tuple[Gap, ...] = ()
+    pieces: tuple[Piece, ...] = ()
     foreign_mse: float = 0
     #: What the nodes measured of the causes of its error; `error_budget` weighs them.
     clues: dict[str, float] = {}  # noqa: RUF012
 
     def restore(self, shape: Shape, symbols: ComplexArray) -> Array:
         """This round's sums in the data's own units."""
-        values = shape.restore(self.block, symbols, self.scale, complex(*self.offset))
+        values = self.by_piece(
+            shape.restore(self.block, symbols, self.scale, complex(*self.offset))
+        )
+        if self.pieces:
+            values += self._of_each_value("offset")
         for gap in self.gaps:
             offset = complex(*gap.offset) if shape.is_complex else gap.offset[0]
             values[gap.mask(len(values))] -= offset
         return values
+
+    def by_piece(self, values: Array) -> Array:
+        """This round's values, each times the scale of its piece."""
+        return values * self._of_each_value("scale") if self.pieces else values
+
+    def _of_each_value(self, key: str) -> FloatArray:
+        sizes = [piece.values for piece in self.pieces]
+        return np.repeat([getattr(piece, key) for piece in self.pieces], sizes)
 
     def presence(self, length: int) -> Array:
         """Which of `devices` each of the round's values has, shape (device, value)."""
@@ -196,4 +217,4 @@ class Scored:
         if shape.is_complex:
             parts = parts[::2] + parts[1::2]
         span = shape.span(each.block)
-        return np.asarray(each.scale * np.sqrt(parts[: span.stop - span.start]))
+        return each.by_piece(each.scale * np.sqrt(parts[: span.stop - span.start]))

@@ -101,6 +101,9 @@ class Run:
         for each in islice(lines, extent.rounds):
             if (block := each.block - extent.call.block) not in range(extent.call.data.blocks):
                 raise self._damaged(record.CALLS)
+            span = extent.call.data.span(block)
+            if each.pieces and sum(piece.values for piece in each.pieces) != span.stop - span.start:
+                raise self._damaged(f"{record.ROUNDS}, round {each.round}")
             yield each.model_copy(update={"block": block})
 
     def events(self) -> Iterator[Event]:

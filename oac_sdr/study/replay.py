@@ -63,7 +63,7 @@ def replay(run: Run, named: str | None, out: Path | None) -> Run:
         for part in run.parts:
             if part.extent:
                 call = part.extent.call
-                writer.begin_call(call.data, call.function, call.result_shape)
+                writer.begin_call(call.data, call.function, call.result_shape, call.leaves)
             for scored in part.scored():
                 if (each := scored.record).fault is None:
                     heard = decoder.decode(

@@ -1,4 +1,4 @@
-"""Recordings, replay, reports, and a run of format 1 that every later release must open."""
+"""Recordings, replay, reports, and runs of earlier formats that every later release must open."""
 
 import html.parser
 import json
@@ -30,6 +30,15 @@ def test_format_1_opens_whole(stored):
     assert run.settings.testbed.devices[1].name == "<script>"
     oac("replay", stored, "--out", "again")
     np.testing.assert_allclose(load_run("again").estimate(), run.estimate(), atol=1e-4)
+
+
+def test_a_session_of_format_2_opens_whole():
+    """returned.npy has the values and the errors that its two calls returned."""
+    run = load_run(ROOT / "tests/results/format-2")
+    assert (run.manifest.format, [call.estimate().shape for call in run.calls]) == (2, [(4, 5)] * 2)
+    returned = np.load(run.folder / "returned.npy")
+    np.testing.assert_allclose([run.estimate(), run.predicted_error()], returned, rtol=1e-6)
+    assert run.summary.rounds_ok == 3
 
 
 def test_a_torn_line_is_ignored_and_a_newer_format_is_named(stored):

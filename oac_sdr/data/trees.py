@@ -1,0 +1,168 @@
+"""A model as its user holds it: nested dicts, lists and tuples, with arrays at their ends.
+
+Tensors are known by their methods, so that nothing here imports PyTorch.
+"""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from oac_sdr.arrays import Array
+from oac_sdr.errors import InputError
+from oac_sdr.wire import Message
+
+_DEEPEST = 100
+
+
+class Leaf(Message):
+    """One array of a model, without its values. `path` is as Python would index it."""
+
+    path: str
+    shape: tuple[NonNegativeInt, ...]
+    dtype: str
+
+    def named(self, owner: str) -> str:
+        return _named(self.path, owner)
+
+
+class Tree:
+    """One device's model. `arrays` share its memory wherever they can."""
+
+    def __init__(self, model: Any, owner: str) -> None:
+        self.owner, self._model = owner, model
+        self.leaves: dict[str, Leaf] = {}
+        self.arrays: dict[str, Array] = {}
+        for path, given in _walk(model, "", owner, _DEEPEST):
+            if path in self.leaves:
+                raise InputError(f"{owner} has two keys that read {path}; use strings as keys")
+            array = self.arrays[path] = _as_array(given, _named(path, owner))
+            dtype = str(given.dtype).rpartition(".")[2] if _is_tensor(given) else array.dtype.name
+            self.leaves[path] = Leaf(path=path, shape=array.shape, dtype=dtype)
+
+    def holding(self, arrays: Mapping[str, Array]) -> Any:
+        """The same structure, with these arrays at its ends."""
+        return _rebuilt(self._model, "", lambda path, _: arrays[path])
+
+    def like(self, arrays: Mapping[str, Array]) -> Any:
+        """The same, and each leaf is of its old type and dtype."""
+        return _rebuilt(
+            self._model, "", lambda path, old: _as_leaf(arrays[path], self.arrays[path].dtype, old)
+        )
+
+
+def difference(leaves: Sequence[Leaf], owner: str, wanted: Sequence[Leaf], whose: str) -> str:
+    """How one model's structure departs from another's, if it does. Keys may be in any order."""
+    found = {leaf.path: leaf for leaf in leaves}
+    for leaf in wanted:
+        if (own := found.pop(leaf.path, None)) is None:
+            return f"{owner} lacks {leaf.named(whose)}"
+        if own.shape != leaf.shape:
+            return (
+                f"{leaf.named(owner)} has the shape {own.shape}, and that of {whose} {leaf.shape}"
+            )
+        if own.dtype != leaf.dtype:
+            return f"{leaf.named(owner)} is {own.dtype}, and that of {whose} {leaf.dtype}"
+    return next((f"{whose} lacks {leaf.named(owner)}" for leaf in found.values()), "")
+
+
+def limits(dtype: np.dtype[Any]) -> tuple[float, float]:
+    """The least and the greatest value of a dtype that a float64 holds exactly."""
+    if dtype.kind == "b":
+        return 0, 1
+    if dtype.kind in "iu":
+        return max(np.iinfo(dtype).min, -(2**53)), min(np.iinfo(dtype).max, 2**53)
+    most = float(min(np.finfo(dtype).max, np.finfo(float).max))
+    return -most, most
+
+
+def _named(path: str, owner: str) -> str:
+    return f"the leaf {path} of {owner}" if path else f"the array of {owner}"
+
+
+def _branches(node: Any) -> list[tuple[str, Any]] | None:
+    """Each child with the step that leads to it; None for a leaf."""
+    if isinstance(node, Mapping):
+        return [(f"[{key!r}]", child) for key, child in node.items()]
+    if isinstance(node, list | tuple):
+        if names := getattr(node, "_fields", None):
+            return [(f".{name}", child) for name, child in zip(names, node, strict=True)]
+        return [(f"[{index}]", child) for index, child in enumerate(node)]
+    return [] if node is None else None
+
+
+def _walk(node: Any, path: str, owner: str, depth: int) -> Iterator[tuple[str, Any]]:
+    if not depth:
+        raise InputError(f"the model of {owner} is over {_DEEPEST} levels deep, or holds itself")
+    if (branches := _branches(node)) is None:
+        yield path, node
+    for step, child in branches or ():
+        yield from _walk(child, path + step, owner, depth - 1)
+
+
+def _rebuilt(node: Any, path: str, make: Callable[[str, Any], Any]) -> Any:
+    if (branches := _branches(node)) is None:
+        return make(path, node)
+    children = [_rebuilt(child, path + step, make) for step, child in branches]
+    if isinstance(node, dict):
+        same = copy.copy(node)  # a state_dict has attributes, and a defaultdict its factory
+        for key, child in zip(node, children, strict=True):
+            same[key] = child
+        return same
+    if isinstance(node, Mapping):
+        return dict(zip(node, children, strict=True))
+    if hasattr(node, "_fields"):
+        return type(node)(*children)
+    return None if node is None else type(node)(children)
+
+
+def _is_tensor(leaf: Any) -> bool:
+    return hasattr(leaf, "new_tensor")
+
+
+def _as_array(leaf: Any, name: str) -> Array:
+    if np.ma.is_masked(leaf):
+        raise InputError(f"{name} is masked; fill it, or pass it in a call of its own")
+    try:
+        array = _from_tensor(leaf, name) if _is_tensor(leaf) else np.asarray(leaf)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{name} cannot be read as a dense array: {error}") from None
+    if array.dtype.kind not in "biufc":
+        kind = f"holds {array.dtype} values" if array.ndim else f"is a {type(leaf).__name__}"
+        raise InputError(
+            f"{name} {kind}; give real or complex numbers, or arrays or tensors of them, in "
+            "dicts, lists and tuples"
+        )
+    return array
+
+
+def _plain(tensor: Any) -> Any:
+    """Without its gradient, and with any conjugation or negation that was put off."""
+    for method in ("detach", "resolve_conj", "resolve_neg"):
+        tensor = getattr(tensor, method)() if hasattr(tensor, method) else tensor
+    return tensor
+
+
+def _from_tensor(tensor: Any, name: str) -> Array:
+    if (place := str(getattr(tensor, "device", "cpu"))).partition(":")[0] != "cpu":
+        raise InputError(f"{name} is on {place}; move it with .cpu()")
+    tensor = _plain(tensor)
+    try:
+        return np.asarray(tensor.numpy())
+    except TypeError:  # NumPy has no bfloat16
+        wider = tensor.cfloat() if "complex" in str(tensor.dtype) else tensor.float()
+        return np.asarray(wider.numpy())
+
+
+def _as_leaf(values: Array, dtype: np.dtype[Any], old: Any) -> Any:
+    """Noise may carry a value past the end of its dtype, where it must not wrap around."""
+    if dtype.kind != "c":
+        values = np.clip(values if dtype.kind == "f" else np.rint(values), *limits(dtype))
+    array = np.asarray(values).astype(dtype, copy=False)
+    if _is_tensor(old):
+        return _plain(old).new_tensor(array)
+    if isinstance(old, np.generic):
+        return array[()]
+    return array.item() if isinstance(old, int | float | complex) else array
