@@ -38,7 +38,7 @@ def test_a_session_of_format_2_opens_whole():
     assert (run.manifest.format, [call.estimate().shape for call in run.calls]) == (2, [(4, 5)] * 2)
     returned = np.load(run.folder / "returned.npy")
     np.testing.assert_allclose([run.estimate(), run.predicted_error()], returned, rtol=1e-6)
-    assert run.summary.rounds_ok == 3
+    assert (run.summary.rounds_ok, run.summary.rounds_suspect) == (4, 1)
 
 
 def test_a_torn_line_is_ignored_and_a_newer_format_is_named(stored):
