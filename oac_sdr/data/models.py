@@ -8,7 +8,7 @@ import numpy as np
 from oac_sdr.arrays import Array, FloatArray, IntArray, with_masks
 from oac_sdr.data.checks import MAX_MAGNITUDE
 from oac_sdr.data.source import Span
-from oac_sdr.data.trees import Leaf, Tree, difference, limits
+from oac_sdr.data.trees import Leaf, Tree, difference, is_tensor, limits
 from oac_sdr.errors import InputError
 
 
@@ -132,7 +132,7 @@ class Models:
 def gathered(arrays: Any, devices: int) -> Array | Models:
     """What NumPy can stack is one array of shape (device, ...). All else is a model a device."""
     try:
-        data: Array | None = with_masks(arrays)
+        data: Array | None = with_masks(_untensored(arrays))
     except (ValueError, TypeError, RuntimeError):  # ragged, or tensors that NumPy may not read
         data = None
     if data is not None and (data.dtype != object or isinstance(arrays, np.ndarray)):
@@ -142,7 +142,7 @@ def gathered(arrays: Any, devices: int) -> Array | Models:
                 "give one array per device, along the first axis"
             )
         return data
-    is_listed = isinstance(arrays, Sequence) or hasattr(arrays, "new_tensor")
+    is_listed = isinstance(arrays, Sequence) or is_tensor(arrays)
     if not is_listed or len(arrays) != devices:
         given = f"has {len(arrays)} entries" if is_listed else f"is a {type(arrays).__name__}"
         raise InputError(
@@ -150,3 +150,10 @@ def gathered(arrays: Any, devices: int) -> Array | Models:
             "or one model per device"
         )
     return Models([Tree(model, f"device {k}") for k, model in enumerate(arrays)])
+
+
+def _untensored(node: Any) -> Any:
+    """Only some releases of NumPy stack a list of tensors by themselves."""
+    if isinstance(node, list | tuple) and node and not isinstance(node[0], int | float):
+        return [_untensored(child) for child in node]
+    return np.asarray(node) if is_tensor(node) else node

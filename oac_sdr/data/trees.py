@@ -39,7 +39,7 @@ class Tree:
             if path in self.leaves:
                 raise InputError(f"{owner} has two keys that read {path}; use strings as keys")
             array = self.arrays[path] = _as_array(given, _named(path, owner))
-            dtype = str(given.dtype).rpartition(".")[2] if _is_tensor(given) else array.dtype.name
+            dtype = str(given.dtype).rpartition(".")[2] if is_tensor(given) else array.dtype.name
             self.leaves[path] = Leaf(path=path, shape=array.shape, dtype=dtype)
 
     def holding(self, arrays: Mapping[str, Array]) -> Any:
@@ -76,6 +76,10 @@ def limits(dtype: np.dtype[Any]) -> tuple[float, float]:
         return max(np.iinfo(dtype).min, -(2**53)), min(np.iinfo(dtype).max, 2**53)
     most = float(min(np.finfo(dtype).max, np.finfo(float).max))
     return -most, most
+
+
+def is_tensor(leaf: Any) -> bool:
+    return hasattr(leaf, "new_tensor")
 
 
 def _named(path: str, owner: str) -> str:
@@ -118,19 +122,17 @@ def _rebuilt(node: Any, path: str, make: Callable[[str, Any], Any]) -> Any:
     return None if node is None else type(node)(children)
 
 
-def _is_tensor(leaf: Any) -> bool:
-    return hasattr(leaf, "new_tensor")
-
-
 def _as_array(leaf: Any, name: str) -> Array:
     if np.ma.is_masked(leaf):
         raise InputError(f"{name} is masked; fill it, or pass it in a call of its own")
+    if is_tensor(leaf) and not (place := str(getattr(leaf, "device", "cpu"))).startswith("cpu"):
+        raise InputError(f"{name} is on {place}; move it with .cpu()")
     try:
-        array = _from_tensor(leaf, name) if _is_tensor(leaf) else np.asarray(leaf)
+        array = _from_tensor(leaf) if is_tensor(leaf) else np.asarray(leaf)
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"{name} cannot be read as a dense array: {error}") from None
     if array.dtype.kind not in "biufc":
-        kind = f"holds {array.dtype} values" if array.ndim else f"is a {type(leaf).__name__}"
+        kind = f"holds {array.dtype} values" if leaf is array else f"is a {type(leaf).__name__}"
         raise InputError(
             f"{name} {kind}; give real or complex numbers, or arrays or tensors of them, in "
             "dicts, lists and tuples"
@@ -145,9 +147,7 @@ def _plain(tensor: Any) -> Any:
     return tensor
 
 
-def _from_tensor(tensor: Any, name: str) -> Array:
-    if (place := str(getattr(tensor, "device", "cpu"))).partition(":")[0] != "cpu":
-        raise InputError(f"{name} is on {place}; move it with .cpu()")
+def _from_tensor(tensor: Any) -> Array:
     tensor = _plain(tensor)
     try:
         return np.asarray(tensor.numpy())
@@ -161,7 +161,7 @@ def _as_leaf(values: Array, dtype: np.dtype[Any], old: Any) -> Any:
     if dtype.kind != "c":
         values = np.clip(values if dtype.kind == "f" else np.rint(values), *limits(dtype))
     array = np.asarray(values).astype(dtype, copy=False)
-    if _is_tensor(old):
+    if is_tensor(old):
         return _plain(old).new_tensor(array)
     if isinstance(old, np.generic):
         return array[()]

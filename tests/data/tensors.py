@@ -27,11 +27,5 @@ class Tensor:
             raise TypeError("NumPy cannot hold it")
         return self.values
 
-    def __len__(self):
-        return len(self.values)
-
-    def __getitem__(self, index):
-        return Tensor(self.values[index], self._kind, self.requires_grad, self.device)
-
     def __array__(self, dtype=None, copy=None):
         return np.asarray(self.numpy(), dtype)
