@@ -81,12 +81,13 @@ class Calibrator:
         """Fit a calibration on this device's subcarriers, and keep it if it is good."""
         # On a comb the delay repeats, so it is sought near where it was.
         reach = self._setup.frame.cyclic_prefix / 2 if comb.step == 1 else 2
-        delays = np.arange(-reach, reach, 0.25) + (self._first_delay_ticks or 0)
+        centre, size = self._first_delay_ticks or 0, self._setup.frame.fft_size
+        delays = centre - reach, centre + reach
 
         def fit_beside(ripple: ComplexArray | None) -> Calibration:
             flat = reply.response if ripple is None else reply.response / ripple
             fit = fit_calibration(
-                flat[comb], downlink.response[comb], self._freq[comb], mean_gain, delays
+                flat[comb], downlink.response[comb], self._freq[comb], mean_gain, size, delays
             )
             if fit is None:
                 raise FrameError(Fault.CALIBRATION_FADED)

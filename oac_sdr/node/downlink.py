@@ -10,8 +10,9 @@ from oac_sdr.node.setup import Setup, Terms
 from oac_sdr.node.timebase import Timebase
 from oac_sdr.phy import sequences
 from oac_sdr.phy.calibration.ramp import RampMeter
-from oac_sdr.phy.estimation import Estimate, Smoother, estimate_channel, mean_delay
+from oac_sdr.phy.estimation import Estimate, estimate_channel, mean_delay
 from oac_sdr.phy.ofdm import Ofdm
+from oac_sdr.phy.smoothing import Smoother
 from oac_sdr.phy.sync import find_burst
 from oac_sdr.phy.tracking.echo import Echo
 from oac_sdr.phy.tracking.prediction import Carrier, Predictor

@@ -11,6 +11,8 @@ from oac_sdr.phy.sequences import unit_symbols
 #: The soundings are trusted as if they had this SNR: they only have to point the array.
 _SOUNDING_SNR = 300
 _MEMORY_PILOTS = 50
+#: A piece of a wide band has this many teeth of a comb, and is filled from as many to each side.
+_TEETH = 16
 
 
 def sharing(frame: Frame) -> int:
@@ -29,7 +31,7 @@ class Soundings:
         self._sharing = sharing(frame)
         self._cover = unit_symbols("sounding", 1, frame.subcarriers)[0] * self._sharing**0.5
         self._freq, self._spread = freq, 2 * frame.cyclic_prefix / 3
-        self._fillers: dict[tuple[int, float], ComplexArray] = {}
+        self._fillers: dict[tuple[int, float], list[tuple[slice, ComplexArray]]] = {}
 
     def of(self, device: int) -> tuple[int, ComplexArray]:
         """A device's symbol: its number, and its grid."""
@@ -42,10 +44,10 @@ class Soundings:
         self, heard: ComplexArray, devices: Sequence[int], snr: float = _SOUNDING_SNR
     ) -> ComplexArray:
         """From shape (antenna, symbol, subcarrier) to (subcarrier, antenna, device)."""
-        plain, places = heard / self._cover, (divmod(device, self._sharing) for device in devices)
-        each = [
-            plain[:, at, first :: self._sharing] @ self._filler(first, snr) for at, first in places
-        ]
+        plain, each = heard / self._cover, []
+        for at, first in (divmod(device, self._sharing) for device in devices):
+            comb, fillers = plain[:, at, first :: self._sharing], self._fillers_of(first, snr)
+            each.append(np.hstack([comb[:, teeth] @ filler for teeth, filler in fillers]))
         return np.array(each).T
 
     def gains(self, powers: FloatArray, devices: int) -> FloatArray:
@@ -53,13 +55,18 @@ class Soundings:
         combs = [powers[:, first :: self._sharing].mean(axis=1) for first in range(self._sharing)]
         return np.asarray(np.transpose(combs).ravel()[:devices] / self._sharing)
 
-    def _filler(self, first: int, snr: float) -> ComplexArray:
-        """A Wiener filter from one comb to all subcarriers."""
+    def _fillers_of(self, first: int, snr: float) -> list[tuple[slice, ComplexArray]]:
+        """Wiener filters from one comb to all subcarriers, each for a piece of the band."""
         if (first, snr) not in self._fillers:
-            comb = self._freq[first :: self._sharing, None]
-            among = np.sinc(self._spread * (comb - comb.T)) + np.eye(len(comb)) / snr
-            filler = np.linalg.solve(among, np.sinc(self._spread * (comb - self._freq)))
-            self._fillers[first, snr] = filler.astype(np.complex64)
+            comb, fillers = self._freq[first :: self._sharing, None], []
+            step = len(self._freq) if len(comb) <= 3 * _TEETH else _TEETH * self._sharing
+            for start in range(0, len(self._freq), step):
+                low, high = start // self._sharing, (start + step) // self._sharing
+                near = comb[teeth := slice(max(low - _TEETH, 0), high + _TEETH)]
+                among = np.sinc(self._spread * (near - near.T)) + np.eye(len(near)) / snr
+                wanted = np.sinc(self._spread * (near - self._freq[start : start + step]))
+                fillers.append((teeth, np.linalg.solve(among, wanted).astype(np.complex64)))
+            self._fillers[first, snr] = fillers
         return self._fillers[first, snr]
 
 

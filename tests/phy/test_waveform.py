@@ -8,9 +8,10 @@ from oac_sdr.config.layout import Layout
 from oac_sdr.config.testbed import Frame
 from oac_sdr.phy import sequences
 from oac_sdr.phy.calibration.link import fit_calibration, reply_precoder
-from oac_sdr.phy.estimation import Smoother, estimate_channel, mean_delay
+from oac_sdr.phy.estimation import estimate_channel, mean_delay
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.payload import Payload
+from oac_sdr.phy.smoothing import Smoother, best_width
 from oac_sdr.phy.sync import find_burst
 
 FRAME = Frame()
@@ -70,7 +71,7 @@ def test_smoothing_removes_most_of_the_noise():
     rng = np.random.default_rng(0)
     true = channels(rng, 200)
     raw = true + complex_normal(rng, true.shape, 1e-3)
-    smoother = Smoother(OFDM.freq, Smoother.best_width(OFDM.freq, raw, 1e-3, 8), 1e3)
+    smoother = Smoother(OFDM.freq, best_width(OFDM.freq, raw, 1e-3, 8), 1e3)
     assert mean_power(smoother(raw) - true) < 0.2e-3
     assert mean_delay(raw * OFDM.delay(2.5), OFDM.freq) == pytest.approx(2.5, abs=0.15)
 
@@ -80,6 +81,6 @@ def test_calibration_finds_the_hardwares_ratio_through_any_fading(delay, angle, 
     ratio = 1.3 * np.exp(1j * angle) * OFDM.delay(delay)
     downlink = channels(np.random.default_rng(seed), 1)[0]
     reply = downlink * reply_precoder(ratio * downlink, 2.0)
-    fit = fit_calibration(reply, downlink, OFDM.freq, 2.0, np.arange(-8, 8, 0.25))
+    fit = fit_calibration(reply, downlink, OFDM.freq, 2.0, 64, (-8, 8))
     np.testing.assert_allclose(fit.response(OFDM.freq), ratio, atol=1e-4)
     assert fit.error < 1e-8

@@ -47,10 +47,14 @@ class Reciprocity(Slot):
 
     def on_device(self, device: Device, terms: Terms) -> Steps[Ratio]:
         reply, downlink = yield from self._calibration.exchange(device, terms)
-        reach = device.layout.frame.cyclic_prefix / 2
-        delays = np.arange(-reach, reach, 0.25)
+        size, reach = device.layout.frame.fft_size, device.layout.frame.cyclic_prefix / 2
         fit = fit_calibration(
-            reply.response, downlink.response, device.ofdm.freq, self.mean_gain, delays
+            reply.response,
+            downlink.response,
+            device.ofdm.freq,
+            self.mean_gain,
+            size,
+            (-reach, reach),
         )
         if fit is None or not (reply.detected and downlink.detected):
             raise FrameError(Fault.CALIBRATION_FADED)

@@ -19,6 +19,8 @@ _TRUSTED_FROM = 0.2
 #: Inversion raises the reply's power, and this takes it down again.
 _REPLY_BACKOFF = 0.5
 
+_TRIES_PER_TICK = 4
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -66,7 +68,8 @@ def fit_calibration(
     downlink: ComplexArray,
     freq: FloatArray,
     mean_gain: float,
-    delays_ticks: FloatArray,
+    fft_size: int,
+    delays_ticks: tuple[float, float],
 ) -> Calibration | None:
     """One weighted fit across the subcarriers; None if too few of them can be trusted.
 
@@ -75,7 +78,8 @@ def fit_calibration(
         downlink: The response on the same frame's plain pilot, which shows where the fades are.
         freq: The frequencies of these subcarriers, in cycles per sample.
         mean_gain: What was passed to `reply_precoder`.
-        delays_ticks: The delays to try, at most a quarter of a sample apart.
+        fft_size: One over their spacing.
+        delays_ticks: Between which the delay is sought.
     """
     strength = power_of(downlink) / (mean_power(downlink) or 1)
     trusted = trusted_of(downlink)
@@ -85,11 +89,16 @@ def fit_calibration(
     weights /= weights.sum()
     inverse, turn = inverse_of(reply[trusted], mean_gain), 2 * np.pi * freq[trusted]
 
-    matches = np.exp(-1j * delays_ticks[:, None] * turn) @ (weights * inverse)
+    tried = np.arange(*delays_ticks, 1 / _TRIES_PER_TICK)
+    bins = np.zeros(_TRIES_PER_TICK * fft_size, complex)
+    bins[np.rint(freq[trusted] * fft_size).astype(int)] = (
+        weights * inverse * np.exp(-1j * tried[0] * turn)
+    )
+    matches = np.fft.fft(bins)[: len(tried)]
     best = np.abs(matches).argmax()
-    left = np.angle(inverse * np.exp(-1j * delays_ticks[best] * turn) * matches[best].conj())
+    left = np.angle(inverse * np.exp(-1j * tried[best] * turn) * matches[best].conj())
     centred = turn - weights @ turn
-    delay = float(delays_ticks[best] + (weights * centred) @ left / (weights @ centred**2))
+    delay = float(tried[best] + (weights * centred) @ left / (weights @ centred**2))
 
     level = inverse * np.exp(-1j * delay * turn)
     mean = complex(weights @ level)

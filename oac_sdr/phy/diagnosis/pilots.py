@@ -12,7 +12,7 @@ import numpy as np
 
 from oac_sdr.arrays import Array, ComplexArray, FloatArray, mean_power, power_of
 from oac_sdr.config.layout import Layout
-from oac_sdr.phy.estimation import Smoother
+from oac_sdr.phy.smoothing import Smoother
 
 _MEMORY_PILOTS = 200
 #: What they show changes slowly, so after this many, only every few plans' pilots are studied.
@@ -136,7 +136,7 @@ class PilotLog:
         heard, sent = (np.array([each[at] for each in bases]) for at in (0, 1))
         symbols = heard / sent
         self._learn_image(heard, sent, symbols.mean(axis=1, keepdims=True))
-        symbols = symbols @ bases[-1].smoother.matrix
+        symbols = bases[-1].smoother(symbols)
         response, powers = symbols.mean(axis=1), power_of(symbols).mean(axis=2)
         # An amplifier that still rises spoils the last symbols least, and mostly by their level.
         levels = np.sqrt(powers[:, -1:] / (powers[:, -2:-1] + _TINY))

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oac_sdr.arrays import ComplexArray, FloatArray, power_of
-from oac_sdr.phy.estimation import Estimate, Smoother
+from oac_sdr.phy.estimation import Estimate
+from oac_sdr.phy.smoothing import Smoother, best_width
 from oac_sdr.theory.gains import histogram, mean_log
 
 _LEAST_RENEWAL = 0.02
@@ -49,7 +50,7 @@ def survey_of(heard: Sequence[Estimate], freq: FloatArray, widest_ticks: float) 
     responses = np.array([estimate.response for estimate in heard])
     gain = float(np.mean([estimate.gain for estimate in heard]))
     noise_power = max(float(np.mean([estimate.noise_power for estimate in heard])), 1e-30)
-    half_width = Smoother.best_width(freq, responses, noise_power, widest_ticks)
+    half_width = best_width(freq, responses, noise_power, widest_ticks)
     gains = power_of(Smoother(freq, half_width, gain / noise_power)(responses)) / gain
     diversity = 1 / max(float(gains.mean(axis=1).var()), 1e-4)
     kept = np.abs((responses[1:] * responses[:-1].conj()).mean(axis=1)).mean() / gain
