@@ -66,16 +66,13 @@ class Medium:
         chance = seed if chance_seed is None else chance_seed
         self.clocks = Clocks(testbed, stream(chance, "clocks"))
         self.fading = Fading(testbed, seed, chance)
-        # A device that receives on another antenna than it sends on has another channel there.
-        self._split = np.array([device.split_ports for device in testbed.devices])
+        # A device that receives on another antenna or band has another channel there.
+        self._split = np.array(
+            [device.split_ports or not testbed.air.reciprocal for device in testbed.devices]
+        )
         self._other_fading = None
         if self._split.any():
             self._other_fading = Fading(testbed, *(derive_seed(s, "split") for s in (seed, chance)))
-        self._uplink_fading = self.fading
-        if not testbed.air.reciprocal:  # as with separate antennas to transmit and to receive
-            self._uplink_fading = Fading(
-                testbed, *(derive_seed(each, "uplink") for each in (seed, chance))
-            )
         self.front_ends = [FrontEnd(testbed, node, seed, chance) for node in testbed.nodes]
         self._path = np.float32(path_amplitude(testbed))
         self._tx_delays = np.array([front.tx_delay_ticks for front in self.front_ends])
@@ -227,7 +224,6 @@ class Medium:
         self, start_tick: int, length: int, nodes: IntArray, fractions: FloatArray, way: int
     ) -> tuple[ComplexArray, FloatArray | None]:
         """A filter for each knot of a burst and each node, and the knots' weights if it moves."""
-        self._uplink_fading.origin_ticks = self.fading.origin_ticks
         places, weights = self.fading.knots(length)
         taps = np.array([self._taps(start_tick + at, way)[nodes] * self._path for at in places])
         filters = link_filters(taps, fractions, self.fading.delays)
@@ -236,8 +232,9 @@ class Medium:
         return filters.reshape(-1, *filters.shape[2:]), weights
 
     def _taps(self, tick: float, way: int) -> ComplexArray:
-        taps = (self._uplink_fading if way == _UP else self.fading).taps(tick)
+        taps = self.fading.taps(tick)
         if way == _DOWN and self._other_fading:
+            self._other_fading.origin_ticks = self.fading.origin_ticks
             return np.where(self._split[:, None, None], self._other_fading.taps(tick), taps)
         return taps
 
