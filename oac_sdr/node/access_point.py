@@ -22,6 +22,8 @@ from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.schemes.interfaces import Combiner
 
 _HIT = 1.5
+#: This many give the noise floor to 0.07 dB in one frame.
+_NOISE_VALUES = 4096
 
 
 class AccessPoint:
@@ -115,7 +117,8 @@ class AccessPoint:
         return decoded
 
     def measure_noise(self, frame: int, terms: Terms) -> Steps[None]:
-        samples = yield (window := self.uplink_window(frame, terms, self.layout.uplink_symbols))
+        symbols = min(self.layout.uplink_symbols, _NOISE_VALUES // self.ofdm.subcarriers)
+        samples = yield (window := self.uplink_window(frame, terms, symbols))
         heard = combine_evenly(samples)
         self._noise_powers.append(mean_power(self.ofdm.demodulate(heard)))
         self.offset += (complex(heard.mean()) - self.offset) / len(self._noise_powers)

@@ -17,6 +17,9 @@ from oac_sdr.phy.payload import Payload
 from oac_sdr.phy.sounding import Soundings, Trend
 from oac_sdr.schemes.catalog import Catalog
 
+#: A wide band is silenced in this many steps at most, since each takes a new burst.
+_SILENCING_STEPS = 64
+
 
 class Device:
     def __init__(self, setup: Setup, catalog: Catalog) -> None:
@@ -81,10 +84,10 @@ class Device:
 
     def uplink_unclipped(self, grid: ComplexArray, frame: int, terms: Terms) -> tuple[Burst, int]:
         """Silence the loudest subcarriers until the burst fits: clipping would spoil them all."""
-        limited = 0
+        limited, at_once = 0, -(-grid.shape[1] // _SILENCING_STEPS)
         burst = self.uplink(grid, frame, terms)
         while self.setup.radio.clips and peak_of(burst.samples) > 1:
-            grid[:, power_of(grid).max(axis=0).argmax()] = 0
-            limited += 1
+            grid[:, np.argsort(-power_of(grid).max(axis=0), kind="stable")[:at_once]] = 0
+            limited += at_once
             burst = self.uplink(grid, frame, terms)
         return burst, limited

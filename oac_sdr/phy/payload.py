@@ -30,15 +30,17 @@ class Payload:
 
     def __init__(self, layout: Layout) -> None:
         frame = layout.frame
-        self._columns = np.arange(frame.subcarriers)
         self._scrambler = unit_symbols("scrambler", frame.data_symbols, frame.subcarriers)
         self._places = places(frame.data_symbols, frame.subcarriers, frame.resources)
 
     def place(self, values: ComplexArray, round_number: int) -> ComplexArray:
         """Shape (value,) is repeated on each resource; shape (value, resource) goes as it is."""
-        grid = np.zeros(self._scrambler.shape, np.complex64)
-        grid.ravel()[self._places] = values.reshape(len(self._places), -1)
-        return (grid * self._scrambler)[:, self._columns - self._shift(round_number)]
+        grid = values
+        if len(self._places) < self._scrambler.size:
+            grid = np.zeros(self._scrambler.size, np.complex64)
+            grid[self._places] = values.reshape(len(self._places), -1)
+        grid = np.asarray(grid, np.complex64).reshape(self._scrambler.shape)
+        return _rotated(grid * self._scrambler, self._shift(round_number))
 
     def extract(self, grid: ComplexArray, round_number: int) -> ComplexArray:
         """The mean of each value's copies."""
@@ -47,14 +49,19 @@ class Payload:
 
     def gather(self, grid: ComplexArray, round_number: int) -> ComplexArray:
         """From shape (..., symbol, subcarrier) to (..., value, resource)."""
-        shifted = (self._columns + self._shift(round_number)) % len(self._columns)
-        plain = grid[..., shifted] * self._scrambler.conj()
-        return np.asarray(plain.reshape(*grid.shape[:-2], -1)[..., self._places])
+        plain = _rotated(grid, -self._shift(round_number)) * self._scrambler.conj()
+        flat = plain.reshape(*grid.shape[:-2], -1)
+        return flat[..., None] if len(self._places) == flat.shape[-1] else flat[..., self._places]
 
     def subcarriers(self, round_number: int) -> IntArray:
         """On which each resource lies, shape (value, resource)."""
-        return np.asarray((self._places + self._shift(round_number)) % len(self._columns))
+        return np.asarray((self._places + self._shift(round_number)) % self._scrambler.shape[1])
 
     def _shift(self, round_number: int) -> int:
         # Multiples of the golden ratio visit every shift, even if only each n-th round is counted.
         return int(round_number * _GOLDEN % 1 * self._scrambler.shape[1])
+
+
+def _rotated(grid: ComplexArray, shift: int) -> ComplexArray:
+    """`numpy.roll` along the subcarriers, which takes five times as long on a small grid."""
+    return np.concatenate([grid[..., -shift:], grid[..., :-shift]], axis=-1)
