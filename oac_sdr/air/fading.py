@@ -16,6 +16,8 @@ COHERENCE_DOPPLER = 0.423
 _DIRECT_DOPPLER = 0.7
 #: A straight line over this many cycles of the largest shift is off by less than -60 dB.
 _STRAIGHT_CYCLES = 0.015
+#: The same holds for a constant over this many.
+_STILL_CYCLES = 5e-4
 
 
 class Fading:
@@ -64,12 +66,13 @@ class Fading:
 
     def knots(self, length: int) -> tuple[FloatArray, FloatArray | None]:
         """Where in a burst the paths must be known, and each place's weight on every sample."""
-        if not self._doppler:
+        if length * self._doppler < _STILL_CYCLES:
             return np.array([length / 2]), None
         count = int(length * self._doppler / _STRAIGHT_CYCLES) + 2
         places = np.linspace(0, length, count)
-        weights = 1 - np.abs(np.arange(length) - places[:, None]) / places[1]
-        return places, weights.clip(0).astype(np.float32)
+        knots = np.arange(count, dtype=np.float32)[:, None]
+        weights = 1 - np.abs(np.arange(length, dtype=np.float32) / np.float32(places[1]) - knots)
+        return places, weights.clip(0)
 
     def _draw(self, frame: int) -> ComplexArray:
         scattering = complex_normal(stream(self._seed, "fading", frame), self._shape)

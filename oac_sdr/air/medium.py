@@ -173,9 +173,7 @@ class Medium:
             row[end - burst.samples.shape[1] : end] = burst.samples[0]
         self.clocks.turn(sent, nodes, sent_at - places, +1)
         filters, weights = self._links(first, sent.shape[1], nodes, fractions, _UP)
-        if weights is not None:
-            sent = (sent * weights[:, None]).reshape(-1, sent.shape[1])
-        heard = many_to_array(sent, filters)
+        heard = _blended(many_to_array(sent, np.hstack(list(filters))), weights)
         self.clocks.turn(heard, _AP, arrive[:1] - (local[0] - first) - RINGING, -1)
         return _Arrival(first - RINGING, heard)
 
@@ -212,24 +210,21 @@ class Medium:
         arrive = burst.true_start + self._tx_delays[ACCESS_POINT] + self._rx_delays[nodes]
         whole, fractions = np.divmod(self.clocks.to_local(nodes, arrive), 1)
         filters, weights = self._links(burst.start_tick, sent.shape[1], nodes, fractions, _DOWN)
-        heard, first = array_to_many(sent, filters), whole - RINGING
-        if weights is not None:
-            weights = weights.take(np.arange(heard.shape[1]) - RINGING, axis=1, mode="clip")
-            heard = (heard.reshape(len(weights), len(nodes), -1) * weights[:, None]).sum(axis=0)
+        heard = _blended(array_to_many(sent, np.vstack(list(filters))), weights)
         self.clocks.turn(heard, nodes, arrive - fractions - RINGING, -1)
-        for node, tick, row in zip(nodes.tolist(), first.tolist(), heard, strict=True):
+        for node, tick, row in zip(nodes.tolist(), (whole - RINGING).tolist(), heard, strict=True):
             self._arrivals[node].append(_Arrival(int(tick), row[None]))
 
     def _links(
         self, start_tick: int, length: int, nodes: IntArray, fractions: FloatArray, way: int
     ) -> tuple[ComplexArray, FloatArray | None]:
-        """A filter for each knot of a burst and each node, and the knots' weights if it moves."""
+        """Filters of shape (knot, node, antenna, tap), and the knots' weights if the room moves."""
         places, weights = self.fading.knots(length)
         taps = np.array([self._taps(start_tick + at, way)[nodes] * self._path for at in places])
         filters = link_filters(taps, fractions, self.fading.delays)
         if self._ripples is not None:
             filters = cascade(filters, self._ripples[way, nodes])
-        return filters.reshape(-1, *filters.shape[2:]), weights
+        return filters, weights
 
     def _taps(self, tick: float, way: int) -> ComplexArray:
         taps = self.fading.taps(tick)
@@ -262,6 +257,15 @@ class Medium:
             self._downlink.popleft()
         self._uplink = [burst for burst in self._uplink if burst.true_end >= true_tick]
         self.clocks.forget(true_tick)
+
+
+def _blended(heard: ComplexArray, weights: FloatArray | None) -> ComplexArray:
+    """From what each knot's filters give, one below the other, to what a moving room gives."""
+    if weights is None:
+        return heard
+    late = heard.shape[1] - weights.shape[1] - RINGING
+    weights = np.pad(weights, [(0, 0), (RINGING, late)], "edge")
+    return np.asarray((heard.reshape(len(weights), -1, heard.shape[1]) * weights[:, None]).sum(0))
 
 
 def _ripples(front_ends: Sequence[FrontEnd]) -> ComplexArray | None:

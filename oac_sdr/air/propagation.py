@@ -14,6 +14,9 @@ RINGING = 15
 _FLAT_UP_TO = 0.39  # cycles per sample
 _FRACTIONS = 4096
 _FFT_SIZE = 256
+_BLOCKS_AT_ONCE = 44  # they stay in the cache
+#: Up to this many samples, one matrix product beats the FFTs.
+_SHORT_BURST = 1500
 
 
 def link_filters(
@@ -59,14 +62,20 @@ def many_to_array(bursts: ComplexArray, filters: ComplexArray) -> ComplexArray:
     padded[:, taps - 1 : length] = bursts
     row, item = padded.strides
     overlapping = as_strided(padded, (size, devices, blocks), (item, row, step * item))
-    spectra = fft.fft(filters.T, size, axis=0) @ fft.fft(overlapping, axis=0)
-    heard: ComplexArray = fft.ifft(spectra.transpose(1, 2, 0))[..., taps - 1 :]
+    responses = fft.fft(filters.T, size, axis=0)
+    heard = np.empty((antennas, blocks, step), np.complex64)
+    for first in range(0, blocks, _BLOCKS_AT_ONCE):
+        some = slice(first, first + _BLOCKS_AT_ONCE)
+        spectra = responses @ fft.fft(overlapping[..., some], axis=0)
+        heard[:, some] = fft.ifft(spectra.transpose(1, 2, 0))[..., taps - 1 :]
     return heard.reshape(antennas, -1)[:, :length]
 
 
 def array_to_many(burst: ComplexArray, filters: ComplexArray) -> ComplexArray:
     """What each device hears of one burst of shape (antenna, sample): the same links, reversed."""
     devices, antennas, taps = filters.shape
+    if burst.shape[1] > _SHORT_BURST:
+        return many_to_array(burst, filters.swapaxes(0, 1))
     padded = np.zeros((antennas, burst.shape[1] + 2 * taps - 2), np.complex64)
     padded[:, taps - 1 : taps - 1 + burst.shape[1]] = burst
     row, step = padded.strides
