@@ -11,7 +11,14 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from oac_sdr.arrays import Array, ComplexArray, FloatArray, IntArray, complex_normal, power_of
+from oac_sdr.arrays import (
+    Array,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    complex_normal,
+    peak_of,
+)
 from oac_sdr.data.functions import Function
 from oac_sdr.seeds import stream
 from oac_sdr.wire import Message
@@ -172,29 +179,32 @@ class ArraySource:
 
     def _fit(self, symbols: ComplexArray, scale: float) -> ComplexArray:
         values = np.zeros((len(symbols), self.shape.width), np.complex64)
-        values[:, : symbols.shape[1]] = symbols / (scale or 1)
+        values.view(np.float32)[:, : 2 * symbols.shape[1]] = symbols.view(float) / (scale or 1)
         return values
 
     def centred(self, index: int) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """A block's symbols less each device's mean; those means; and each device's RMS."""
         part = self._part(index)
-        there = ~np.ma.getmaskarray(part)
-        data = np.array(
-            np.ma.filled(part, 0), complex if self.shape.is_complex else float, order="C"
+        kind, length = complex if self.shape.is_complex else float, part.shape[1]
+        padded = np.zeros((len(part), length + (kind is float and length % 2)), kind)
+        data = padded[:, :length]
+        data[:] = np.ma.filled(part, 0)
+        there = (
+            ~np.ma.getmaskarray(part) if np.ma.is_masked(part) else np.ones((len(part), 1), bool)
         )
         # Taken from the first value, the mean of a constant is that constant exactly.
         first = data[np.arange(len(data)), there.argmax(axis=1)]
-        means = first + ((data - first[:, None]) * there).sum(axis=1) / there.sum(axis=1).clip(1)
+        counts = np.broadcast_to(there, data.shape).sum(axis=1).clip(1)
+        means = first + (data - first[:, None] * there).sum(axis=1) / counts
         if self._spans:
             offset, scale = placement(self._spans[self.shape.term(index)])
             means[:] = offset if self.shape.is_complex else offset.real
         data -= means[:, None] * there
-        if not self.shape.is_complex:
-            data, means = (
-                np.pad(data, [(0, 0), (0, data.shape[1] % 2)]).view(complex),
-                means * (1 + 1j),
-            )
+        symbols, parts = padded.view(complex), padded.view(float)
+        means = means if self.shape.is_complex else means * (1 + 1j)
         if self._spans:
-            return data, means, np.full(len(data), scale)
-        peak = float(np.abs(data).max()) or 1.0  # keeps the squares of tiny data from underflow
-        return data, means, peak * np.sqrt(power_of(data / peak).mean(axis=1))
+            return symbols, means, np.full(len(data), scale)
+        peak = peak_of(parts) or 1.0  # keeps the squares of tiny data from underflow
+        levelled = parts / peak
+        powers = np.einsum("kn,kn->k", levelled, levelled) / symbols.shape[1]
+        return symbols, means, peak * np.sqrt(powers)

@@ -12,6 +12,7 @@ the real and the imaginary part of one number.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oac_sdr.arrays import ComplexArray, FloatArray
 from oac_sdr.theory.design import AnalysedDesign
@@ -52,9 +53,10 @@ class ErrorModel:
 
     def variances(self, values: ComplexArray) -> ComplexArray:
         """Of each sum of values of shape (device, symbol)."""
-        moments = self.common + np.diag(self.own)
-        of_i, of_q = (((moments @ part) * part).sum(axis=0) for part in (values.real, values.imag))
-        return np.asarray(of_i + 1j * of_q.conj() + (1 + 1j) * self.noise_power / 2)
+        moments, parts = self.common + np.diag(self.own), _parts(values)
+        halves = np.array([moments.real, moments.imag])
+        errors = [np.einsum("kn,kn->n", half @ parts, parts) for half in halves]
+        return _paired(errors, self.noise_power)
 
     def shown(self, values: ComplexArray, scatter: float, bias: complex) -> ComplexArray:
         """The same, given the round's probes.
@@ -65,8 +67,19 @@ class ErrorModel:
         total = values.sum(axis=0)
         excess = scatter - self.noise_power - float(np.sum(self.own.real + self.own.imag))
         rest = self.own + (1 + 1j) * max(excess, 0) / (2 * len(values))
-        spread = ErrorModel(np.zeros_like(self.common), rest, self.noise_power).variances(values)
+        spread = _paired(np.array([rest.real, rest.imag]) @ _parts(values) ** 2, self.noise_power)
         return np.asarray(spread + (bias * total).real ** 2 + 1j * (bias * total).imag ** 2)
+
+
+def _parts(values: ComplexArray) -> FloatArray:
+    """I and Q in turns, along the last axis."""
+    return np.ascontiguousarray(values).view(values.real.dtype).astype(float)
+
+
+def _paired(errors: ArrayLike, noise_power: float) -> ComplexArray:
+    """Each part keeps its own error of amplitude, and takes its partner's error of phase."""
+    amplitude, phase = np.reshape(errors, (2, -1, 2))
+    return np.asarray((amplitude + phase[:, ::-1] + noise_power / 2).view(complex)[:, 0])
 
 
 def expected_mse(
