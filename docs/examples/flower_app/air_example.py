@@ -14,7 +14,8 @@ from oac_sdr.flower import FedAvg  # was: from flwr.serverapp.strategy import Fe
 CLASSES, FEATURES, LOCAL_STEPS, RATE = 10, 40, 5, 0.5
 CENTRES = np.random.default_rng(0).normal(scale=0.5, size=(CLASSES, FEATURES))
 
-client, server = ClientApp(), ServerApp()
+client = ClientApp()
+server = ServerApp()
 
 
 def examples(seed, count, shares=None):
