@@ -1,7 +1,7 @@
 """Flower's servers and clients. test_strategies.py runs this in a network namespace of its own."""
 
+import importlib
 import os
-import runpy
 import socket
 import sys
 import threading
@@ -20,6 +20,7 @@ if not only_loopback() or os.environ.get("FLWR_TELEMETRY_ENABLED") != "0":
 
 import flwr
 from flwr.app import ArrayRecord
+from flwr.cli.config_utils import load_and_validate
 from flwr.common import ndarrays_to_parameters
 from flwr.server.superlink.fleet.vce.backend import Backend
 from flwr.serverapp.strategy import FedAvg as PlainFedAvg
@@ -27,8 +28,9 @@ from flwr.simulation import run_simulation
 
 from oac_sdr.flower import FedAvg, LegacyFedAvg
 
-EXAMPLE = Path(__file__).parents[2] / "docs/examples/flower_app/air_example.py"
-APP = SimpleNamespace(**runpy.run_path(str(EXAMPLE)))
+EXAMPLE = Path(__file__).parents[2] / "docs/examples/flower_app"
+sys.path.append(str(EXAMPLE))
+APP = importlib.import_module("air_example")
 CLIENTS, ROUNDS = 5, 5
 BAD_AIR = {"air.snr": "0 dB", "side_information": "none", "range": (-2, 2)}
 
@@ -95,8 +97,10 @@ def test_the_message_api_learns_as_plain_fedavg_does_and_worse_on_bad_air(simula
 
 
 def test_the_example_runs_as_it_is(simulate, caplog):
+    project, _ = load_and_validate(EXAMPLE / "pyproject.toml")
+
     def main(grid, context):
-        context.run_config.update(rounds=1, snr="25 dB", seed=0)
+        context.run_config.update(project["tool"]["flwr"]["app"]["config"], rounds=1)
         APP.main(grid, context)
 
     simulate(main)
