@@ -1,6 +1,6 @@
 """Over-the-air computation with GNU Radio, in simulation and on USRPs.
 
-The names here and in `oac_sdr.grc` are the public API. Everything else may change.
+The names here, in `oac_sdr.grc` and in `oac_sdr.flower` are the public API. All else may change.
 """
 
 from typing import TYPE_CHECKING
