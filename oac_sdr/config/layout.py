@@ -136,6 +136,14 @@ class Layout:
         )
 
     @property
+    def first_pad_ticks(self) -> int:
+        """Bring-up measures an amplifier's rise on a pilot, which must be long enough to be heard."""
+        if self.frame.pad is not None:
+            return self.frame.pad
+        is_brief = self.stretch > 1 and self.pilot_ticks < self.frame.guard // 2
+        return self.frame.guard // 2 if is_brief else 0
+
+    @property
     def longest_pad_ticks(self) -> int:
         """The zeros ahead of a burst lie in the guard, beside those that a USRP needs anyway."""
         return self.frame.guard - _RADIO_PAD_TICKS

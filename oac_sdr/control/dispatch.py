@@ -36,7 +36,7 @@ class Dispatcher:
         self.settings, self.fleet = settings, fleet
         self.gap_ticks = settings.layout.gap_ticks
         self.advances = [0] * settings.devices
-        self.pad_ticks = settings.testbed.frame.pad or 0
+        self.pad_ticks = settings.layout.first_pad_ticks
         self.leakages: dict[int, tuple[float, float]] = {}
         #: Devices that predict their channel hear every pilot, as those on their own clocks do.
         self.predicting: set[int] = set()
