@@ -25,7 +25,7 @@ frames = st.builds(
         subcarriers=max(8, 2 * int(share * size)),
         data_symbols=symbols,
     ),
-    st.sampled_from([32, 48, 64, 256]),
+    st.sampled_from([32, 48, 64, 100, 256, 1024]),
     st.floats(0.1, 0.39),
     st.integers(1, 9),
 )
@@ -46,9 +46,21 @@ def test_values_survive_any_frame_and_any_delay_within_the_prefix(frame, number,
     )
 
 
-def test_modulation_is_a_sum_of_tones_of_unit_power():
-    tones = np.exp(2j * np.pi * np.arange(-16, 64)[:, None] * OFDM.freq) / np.sqrt(48)
-    np.testing.assert_allclose(OFDM.modulate(PILOT), (PILOT @ tones.T).ravel(), atol=1e-5)
+@given(frames)
+def test_modulation_is_a_sum_of_tones_of_unit_power(frame):
+    ofdm, pilot = Ofdm(frame), sequences.pilot(frame, 7)
+    times = np.arange(-frame.cyclic_prefix, frame.fft_size)
+    tones = np.exp(2j * np.pi * times[:, None] * ofdm.freq) / np.sqrt(frame.subcarriers)
+    np.testing.assert_allclose(ofdm.modulate(pilot), (pilot @ tones.T).ravel(), atol=1e-5)
+
+
+@given(frames, st.integers(0, 5))
+def test_a_tone_beside_the_band_shows_on_its_edge_alone(frame, place):
+    ofdm, times = Ofdm(frame), np.arange(-frame.cyclic_prefix, frame.fft_size)
+    tone = np.exp(2j * np.pi * times * (frame.subcarriers // 2 + 1 + place) / frame.fft_size)
+    expected = np.eye(frame.fft_size - frame.subcarriers - 1)[place] * frame.subcarriers**0.5
+    np.testing.assert_allclose(ofdm.edges(tone)[0], expected, atol=1e-4)
+    np.testing.assert_allclose(ofdm.demodulate(tone), 0, atol=1e-4)
 
 
 def test_scrambling_keeps_constant_data_from_becoming_an_impulse():
@@ -74,6 +86,19 @@ def test_smoothing_removes_most_of_the_noise():
     smoother = Smoother(OFDM.freq, best_width(OFDM.freq, raw, 1e-3, 8), 1e3)
     assert mean_power(smoother(raw) - true) < 0.2e-3
     assert mean_delay(raw * OFDM.delay(2.5), OFDM.freq) == pytest.approx(2.5, abs=0.15)
+
+
+@pytest.mark.parametrize("subcarriers", [98, 202, 768])
+def test_smoothing_in_pieces_is_nearly_as_good_as_over_the_whole_band(subcarriers):
+    ofdm = Ofdm(Frame(fft_size=1024, subcarriers=subcarriers))
+    rng = np.random.default_rng(0)
+    true = complex_normal(rng, (50, 9), 1 / 9) @ ofdm.delay(np.linspace(-4, 4, 9))
+    raw = true + complex_normal(rng, true.shape, 1e-2)
+    among = np.sinc(8 * (ofdm.freq[:, None] - ofdm.freq))
+    whole = raw @ np.linalg.solve(among + 1e-2 * np.eye(subcarriers), among)
+    width = best_width(ofdm.freq, raw, 1e-2, 128)
+    error = mean_power(Smoother(ofdm.freq, width, 1e2)(raw) - true)
+    assert 2 < width < 8 and error < 0.06e-2 and error < 3 * mean_power(whole - true)
 
 
 @given(st.floats(-6, 6), st.floats(-np.pi, np.pi), st.integers(0, 1000))

@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import oac_sdr
+from oac_sdr.config.testbed import Frame
 from oac_sdr.errors import InputError
 from oac_sdr.phy.ofdm import Ofdm
 from oac_sdr.phy.sounding import Soundings, sounding_symbols
 from oac_sdr.study.montecarlo import Engine, Trials
 from oac_sdr.theory.steering import steer
-from tests.support import Direct, job_for, oac, settings_for
+from tests.support import Direct, job_for, oac
 
 STEERED = {"scheme": "regularized", "combiner": "steered"}
 
@@ -59,14 +60,16 @@ def test_the_solver_ends_where_a_general_one_finds_little_more(devices, antennas
     assert cost(found) < 1.05 * optimize.minimize(cost, found).fun
 
 
-def test_devices_that_share_a_sounding_are_told_apart():
-    frame, rng = settings_for().testbed.frame, np.random.default_rng(0)
+@pytest.mark.parametrize("size", [64, 1024])
+def test_devices_that_share_a_sounding_are_told_apart(size):
+    frame = Frame(fft_size=size, subcarriers=size * 3 // 4, cyclic_prefix=size // 4)
+    rng = np.random.default_rng(0)
     ofdm = Ofdm(frame)
     soundings, heard = (
         Soundings(frame, ofdm.freq),
-        np.zeros((2, sounding_symbols(frame, 7), 48), complex),
+        np.zeros((2, sounding_symbols(frame, 7), frame.subcarriers), complex),
     )
-    channels = rng.normal(size=(7, 2, 5)) @ ofdm.delay(np.arange(-2, 3))
+    channels = rng.normal(size=(7, 2, 5)) @ ofdm.delay(np.arange(-2, 3) * size / 64)
     for device, channel in enumerate(channels):
         symbol, grid = soundings.of(device)
         heard[:, symbol] += channel * grid
