@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import kernels, loop, tables, usrp
+from benchmarks import kernels, loop, tables, usrp, wideband
 from oac_sdr.cli.common import columns
 from oac_sdr.errors import RunError
 from oac_sdr.study.workers import local_cores
@@ -16,6 +16,10 @@ BENCHMARKS = {
     "loop": loop.closed_loop,
     "devices": loop.growth_in_devices,
     "data": loop.growth_in_data,
+    "models": wideband.models,
+    "bringup": wideband.bring_up,
+    "device": wideband.device,
+    "subcarriers": wideband.growth_in_subcarriers,
     "csv": tables.speed,
     "csv-memory": tables.memory,
     "turnaround": usrp.turnaround,

@@ -1,0 +1,100 @@
+"""Large models on `wideband`, beside `lab`."""
+
+import statistics
+import threading
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import psutil
+
+import oac_sdr
+from benchmarks.measure import Row, alternate, job_for, memory_mb
+from oac_sdr.control.backlog import Backlog
+from oac_sdr.control.controller import Controller
+from oac_sdr.fleets.direct import DirectFleet
+
+DEVICES, MILLION = 10, 10**6
+ENGINES = {"radio": "flowgraphs", "direct": "direct"}
+
+
+def _model(values: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((DEVICES, values), np.float32)
+
+
+def _session(testbed: str, engine: str) -> oac_sdr.Session:
+    return oac_sdr.Session(testbed, devices=DEVICES, engine=engine)
+
+
+def bring_up() -> Iterator[Row]:
+    for engine, name in ENGINES.items():
+        wide, lab = alternate(
+            lambda engine=engine: _session("wideband", engine).close(),
+            lambda engine=engine: _session("lab", engine).close(),
+            repeats=3,
+        )
+        yield Row(f"bring-up against lab, {name}", "s", wide, lab, at_most=3)
+
+
+def models() -> Iterator[Row]:
+    for engine, name in ENGINES.items():
+        yield Row(f"memory for a million values, {name}", "MB", _peak_mb(engine), at_most=2000)
+    for engine in ENGINES:
+        yield from _models_on(engine)
+
+
+def _models_on(engine: str) -> Iterator[Row]:
+    small, large = _model(MILLION), _model(10 * MILLION)
+    with _session("wideband", engine) as wide, _session("lab", engine) as lab:
+        ours, narrow, tenfold = alternate(
+            lambda: wide.sum(small), lambda: lab.sum(small), lambda: wide.sum(large), repeats=3
+        )
+    yield Row(f"a million values against lab, {ENGINES[engine]}", "s", ours, narrow, at_most=0.25)
+    yield Row(f"ten million against one, {ENGINES[engine]}", "s", tenfold, ours, at_most=11)
+
+
+def _peak_mb(engine: str) -> float:
+    with _session("wideband", engine) as air:
+        call = threading.Thread(target=air.sum, args=[_model(MILLION)])
+        call.start()
+        levels = [memory_mb(psutil.Process())]
+        while call.is_alive():
+            levels.append(memory_mb(psutil.Process()))
+    return max(levels)
+
+
+def device() -> Iterator[Row]:
+    """All that one device does between its windows, with its simulated transmitter."""
+    job, laps = job_for(testbed="wideband", rounds=18), []
+    fleet = DirectFleet(job.settings, job.catalog)
+    controller, port = Controller(job.settings, fleet, job.catalog), fleet._ports[0]
+
+    def timed(step):
+        def lap(argument: object) -> None:
+            start = time.perf_counter()
+            step(argument)
+            laps[-1] += time.perf_counter() - start
+
+        return lap
+
+    port.deliver, port.submit = timed(port.deliver), timed(port.submit)
+    for _ in range(3):
+        laps.append(0.0)
+        rounds = len(list(controller.aggregate(Backlog(job.source, 0))))
+    frame_ms = 1e3 * job.settings.testbed.frame.round_s
+    taken_ms = 1e3 * statistics.median(laps) / rounds
+    yield Row("a device's work against its frame", "ms", taken_ms, frame_ms, at_most=1)
+
+
+def growth_in_subcarriers() -> Iterator[Row]:
+    """N·log N is five times as much for four times the subcarriers, and N² sixteen times."""
+
+    def run(size: int) -> None:
+        keys = {"fft_size": size, "subcarriers": size * 3 // 4, "cyclic_prefix": size // 4}
+        keys = {f"frame__{key}": value for key, value in keys.items()}
+        job = job_for(testbed="wideband", rounds=5, frame__data_symbols=100, **keys)
+        controller = Controller(job.settings, DirectFleet(job.settings, job.catalog), job.catalog)
+        list(controller.aggregate(Backlog(job.source, 0)))
+
+    wide, narrow = alternate(lambda: run(1024), lambda: run(256), repeats=3)
+    yield Row("768 subcarriers against 192", "s", wide, narrow, at_most=5)
