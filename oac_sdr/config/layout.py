@@ -137,7 +137,7 @@ class Layout:
 
     @property
     def first_pad_ticks(self) -> int:
-        """Bring-up measures an amplifier's rise on a pilot, which must be long enough to be heard."""
+        """Bring-up measures an amplifier's rise on a pilot, so the pilot must outlast it."""
         if self.frame.pad is not None:
             return self.frame.pad
         is_brief = self.stretch > 1 and self.pilot_ticks < self.frame.guard // 2
