@@ -13,16 +13,17 @@ from oac_sdr.phy.ofdm import Ofdm
 from tests.support import settings_for
 
 
-def test_propagation_equals_a_naive_convolution():
+@pytest.mark.parametrize("length", [300, 2000, 30_000])
+def test_propagation_equals_a_naive_convolution(length):
     rng = np.random.default_rng(0)
-    bursts, taps = complex_normal(rng, (3, 2000)), complex_normal(rng, (3, 2, 4))
+    bursts, taps = complex_normal(rng, (3, length)), complex_normal(rng, (3, 2, 4))
     filters = link_filters(taps, np.array([0, 1, 0]))
     up, down = many_to_array(bursts, filters), array_to_many(bursts[:2], filters)
     naive_up, naive_down = np.zeros_like(up), np.zeros_like(down)
     for k, delay in enumerate([RINGING, RINGING + 1, RINGING]):
         for m in range(2):
-            naive_up[m, delay : delay + 2003] += np.convolve(bursts[k], taps[k, m])
-            naive_down[k, delay : delay + 2003] += np.convolve(bursts[m], taps[k, m])
+            naive_up[m, delay : delay + length + 3] += np.convolve(bursts[k], taps[k, m])
+            naive_down[k, delay : delay + length + 3] += np.convolve(bursts[m], taps[k, m])
     np.testing.assert_allclose(up, naive_up, atol=3e-4)
     np.testing.assert_allclose(down, naive_down, atol=3e-4)
 
