@@ -2,7 +2,8 @@
 
 Devices hear the access point and the access point hears the devices. No device listens while
 another transmits, so links between devices are left out. A burst is carried to a receiver only if
-that receiver listens to it, and within one burst the delay is constant.
+that receiver listens to it. Its delay is constant, so one during which the clocks may slip apart is
+carried in pieces.
 """
 
 import itertools
@@ -26,6 +27,9 @@ _AP = np.array([ACCESS_POINT])
 
 #: Uplink bursts that start this close together are carried in one batch.
 _TOGETHER_TICKS = 256
+
+#: The worst clocks then err by -34 dB in a whole burst, and by -42 dB in pieces.
+_HARMLESS_SLIP_TICKS, _SLIP_IN_A_PIECE_TICKS = 0.05, 0.02
 
 _LATENCY_S = 0.025
 _UP, _DOWN = 0, 1
@@ -90,6 +94,7 @@ class Medium:
         self._interferer = testbed.air.interference and Interferer(
             testbed.air.interference, signal_power(testbed), testbed.round_ticks, chance
         )
+        self._most_slip = 2e-6 * testbed.clock.offset_ppm
         self._memory_ticks = max(16 * testbed.round_ticks, testbed.ticks(0.2))
         self._coupling = None
         if testbed.air.self_coupling:
@@ -105,9 +110,12 @@ class Medium:
 
     def transmit(self, node: int, start_tick: int, samples: ComplexArray) -> None:
         """Send a burst of shape (antenna, sample) at a tick of the node's own clock."""
-        self._fresh.append(
-            _Emission(node, start_tick, self.front_ends[node].transmit(samples, start_tick))
-        )
+        sent = self.front_ends[node].transmit(samples, start_tick)
+        step = length = sent.shape[1]
+        if length * self._most_slip > _HARMLESS_SLIP_TICKS:
+            step = max(round(_SLIP_IN_A_PIECE_TICKS / self._most_slip), 2 * _TOGETHER_TICKS)
+        for at in range(0, length, step or 1):
+            self._fresh.append(_Emission(node, start_tick + at, sent[:, at : at + step]))
 
     def receive(self, windows: Sequence[Window], ahead_ticks: int = 0) -> list[ComplexArray]:
         """The samples of each window, shape (antenna, sample). One window per node.
