@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, phasor
+from oac_sdr.arrays import ComplexArray, FloatArray, phasor
 from oac_sdr.node.program import Listen, Steps
 from oac_sdr.node.setup import Setup
 from oac_sdr.phy.ofdm import Ofdm
@@ -10,6 +10,7 @@ from oac_sdr.phy.tracking.clock import ClockTracker
 from oac_sdr.phy.tracking.prediction import Carrier
 
 _DC_WINDOWS = 200
+_HARMLESS_SLIP_TICKS = 0.05
 
 
 class Timebase:
@@ -67,9 +68,16 @@ class Timebase:
 
     def _correction(
         self, tracker: ClockTracker, tick: int, length: int
-    ) -> tuple[float, ComplexArray]:
-        """The delay that whole ticks leave over, and e^{jθ} at each sample."""
+    ) -> tuple[float | FloatArray, ComplexArray]:
+        """The delay that whole ticks leave over, and e^{jθ} at each sample.
+
+        If the clocks slip apart within the burst, each symbol has a delay of its own.
+        """
         whole = self.local(tick) - tick - self.offset_ticks
         times = np.arange(length) + (whole - self._drift(tick))
         carrier = phasor(tracker.carrier.at(tick) % (2 * np.pi) + tracker.carrier.rate * times)
-        return self._drift(tick + length // 2) + self.trim_ticks - whole, carrier
+        fraction = self._drift(tick + length // 2) + self.trim_ticks - whole
+        slip, step = tracker.carrier.rate / self._rad_per_tick, self._ofdm.symbol_ticks
+        if abs(slip) * length < _HARMLESS_SLIP_TICKS:
+            return fraction, carrier
+        return fraction + slip * (np.arange(0, length, step) + (step - length) / 2), carrier

@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 
 from oac_sdr import RunError
+from oac_sdr.air.medium import Medium, Window
+from oac_sdr.config.testbed import ACCESS_POINT
+from oac_sdr.phy.estimation import mean_delay
+from oac_sdr.phy.ofdm import Ofdm
+from oac_sdr.phy.sequences import unit_symbols
 from oac_sdr.wire import MAX_MESSAGE_BYTES
 from tests.support import Direct, settings_for
 
@@ -28,3 +33,27 @@ def test_a_pilot_that_is_briefer_than_the_amplifiers_rise_is_padded():
     assert Direct(**keys).excess_db < 2
     with pytest.raises(RunError):
         Direct(**keys, frame__pad=0)
+
+
+SLIPPING = {"testbed": "wideband", "clock__model": "gpsdo", "clock__offset": "20 ppm", "devices": 1}
+
+
+def test_a_long_burst_is_stretched_by_the_clocks():
+    testbed = settings_for(**SLIPPING, air__snr="60 dB").testbed
+    medium, ofdm = Medium(testbed, 3), Ofdm(testbed.frame)
+    grid, nodes = unit_symbols("long", 120, 768), np.array(testbed.nodes)
+    early, late = (medium.clocks.to_local(nodes, np.array([at])) for at in (5e3, 5e3 + 119 * 1096))
+    medium.transmit(0, round(early[0]), 0.01 * ofdm.modulate(grid)[None])
+    start = early[1] + medium.front_ends[0].tx_delay_ticks + medium.front_ends[1].rx_delay_ticks
+    [heard] = medium.receive([Window(ACCESS_POINT, round(start), 120 * 1096)])
+    first, last = (ofdm.demodulate(heard[0]) / grid)[[0, -1]]
+    slip = np.diff(late - early)[0]
+    assert abs(slip) > 0.5
+    assert mean_delay(last * first.conj(), ofdm.freq) == pytest.approx(slip, abs=0.1)
+
+
+def test_a_device_gives_each_symbol_of_a_long_burst_its_own_delay(monkeypatch):
+    keys = SLIPPING | {"recalibrate": "continuous", "rounds": 2, "link__survey_frames": 16}
+    following = Direct(**keys, seed=3).summary.nmse_db
+    monkeypatch.setattr("oac_sdr.node.timebase._HARMLESS_SLIP_TICKS", np.inf)
+    assert following < -12 and Direct(**keys, seed=3).summary.nmse_db > following + 3
