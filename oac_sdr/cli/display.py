@@ -36,7 +36,7 @@ def describe_run(run: Run) -> Output:
             f"no device above {figure(summary.max_power_ratio, 3)} of its P",
         ),
         ("energy", f"{figure(summary.energy_per_value)} per device and complex value"),
-        ("rate", f"{figure(summary.values_per_second, 6)} real values a second"),
+        ("rate", f"{_rate(summary.values_per_second)} real values a second"),
         (
             "air time",
             f"{uplink_ms:g} ms of uplink a round, with {layout.training_symbols} training symbols",
@@ -60,6 +60,10 @@ def describe_run(run: Run) -> Output:
     return Output(figures, text, "" if summary.rounds_ok else "no round succeeded")
 
 
+def _rate(values: float | None) -> str:
+    return f"{values / 1e6:.3g} million" if values and values >= 1e6 else figure(values, 6)
+
+
 def _error_rows(run: Run) -> Iterator[tuple[str, str]]:
     summary = run.summary
     if summary.error_rate is not None:
@@ -69,7 +73,8 @@ def _error_rows(run: Run) -> Iterator[tuple[str, str]]:
     interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
     yield "MSE", figure(summary.mse) + interval
     if summary.mse is None:
-        yield "probe MSE", figure(summary.probe_mse)
+        is_vote = run.manifest.function.name == "majority-vote" and summary.mse_theory is None
+        yield "wrong probe votes" if is_vote else "probe MSE", figure(summary.probe_mse)
     yield "theory", _theory(run)
     yield "NMSE", _nmse(run)
     if summary.error_budget:
