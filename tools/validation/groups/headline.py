@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from validation.direct import runs
 from validation.groups.coherence import office_nmse, office_without_echo
 from validation.groups.learning import accuracy, exact_accuracy
+from validation.groups.rooms import nmse
 from validation.groups.schemes import TRAINED, at_the_energy_of_training, on_paper
+from validation.groups.wideband import rate, wideband_runs
 from validation.registry import group
 from validation.tables import spread, table
 
@@ -21,12 +24,19 @@ def _median(figure: str, setting: str = "") -> float:
 def headline() -> str:
     energy = _median("energy_per_value", TRAINED) / _median("energy_per_value")
     air_time = on_paper(TRAINED)[0].uplink_ms / on_paper()[0].uplink_ms
+    wide = wideband_runs()
     rows = [
         (
             "[`office`](docs/coherence.md): four stock radios on their own crystals, among people "
             "who walk about, at 19 to 25 dB SNR",
             f"NMSE {office_nmse()}",
             f"With the paper's calibrations in place of the echo, it is {office_without_echo()}.",
+        ),
+        (
+            "[`wideband`](docs/configuration.md#large-frames): ten devices at 20 MS/s on one "
+            "clock, at 25 dB SNR",
+            f"NMSE {nmse(wide)}, at {rate(wide)} million values a second",
+            f"`lab` has {nmse(runs('devices=10'))}, at {rate(runs('devices=10'))} million.",
         ),
         (
             "The paper's scheme at its optimum, with ten devices at 0 dB SNR",

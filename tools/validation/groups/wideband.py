@@ -1,6 +1,6 @@
 """What frames full of data carry, and where a long burst stops holding."""
 
-from validation.direct import runs
+from validation.direct import Outcome, runs
 from validation.groups.power import LONG
 from validation.groups.rooms import nmse
 from validation.registry import group
@@ -10,11 +10,19 @@ WIDEBAND, SHORT = "testbed=wideband", "rounds=20"
 FREE = "clock.model=free clock.offset=2ppm"
 
 
+def wideband_runs() -> list[Outcome]:
+    return runs(f"{WIDEBAND} {LONG}")
+
+
+def rate(outcomes: list[Outcome]) -> str:
+    return spread(run.summary.values_per_second / 1e6 for run in outcomes)
+
+
 def _row(setting: str) -> tuple[object, ...]:
     outcomes = runs(setting)
     return (
         code(setting),
-        spread(run.summary.values_per_second / 1e6 for run in outcomes),
+        rate(outcomes),
         nmse(outcomes),
         f"{sum(run.summary.rounds_suspect for run in outcomes)} and "
         f"{sum(run.summary.rounds_failed for run in outcomes)}",
