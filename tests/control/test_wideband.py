@@ -39,7 +39,8 @@ SLIPPING = {"testbed": "wideband", "clock__model": "gpsdo", "clock__offset": "20
 
 
 def test_a_long_burst_is_stretched_by_the_clocks():
-    testbed = settings_for(**SLIPPING, air__snr="60 dB").testbed
+    # At so low a carrier, its offset hardly blurs the subcarriers.
+    testbed = settings_for(**SLIPPING, air__snr="60 dB", radio__center_freq="1 MHz").testbed
     medium, ofdm = Medium(testbed, 3), Ofdm(testbed.frame)
     grid, nodes = unit_symbols("long", 120, 768), np.array(testbed.nodes)
     early, late = (medium.clocks.to_local(nodes, np.array([at])) for at in (5e3, 5e3 + 119 * 1096))
