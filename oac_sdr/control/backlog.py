@@ -50,3 +50,30 @@ class Backlog:
             self._failures[record.block] += 1
             if self._failures[record.block] <= self._retries:
                 self._again.append(record.block)
+
+    def senders(self, devices: list[int]) -> list[int]:
+        """Those of these devices that have the data."""
+        return devices
+
+    def lose(self, devices: Iterable[int]) -> None:
+        """These devices were lost. That matters only to data that they alone hold."""
+
+
+class HeldBacklog(Backlog):
+    """Blocks that only `holders` have. One that is lost may come back, but not with its data.
+
+    Once fewer than `fewest` are left, nothing more is sent.
+    """
+
+    def __init__(self, source: Source, retries: int, holders: Iterable[int], fewest: int) -> None:
+        super().__init__(source, retries)
+        self.holders, self._fewest = set(holders), fewest
+
+    def __len__(self) -> int:
+        return super().__len__() if len(self.holders) >= self._fewest else 0
+
+    def senders(self, devices: list[int]) -> list[int]:
+        return [device for device in devices if device in self.holders]
+
+    def lose(self, devices: Iterable[int]) -> None:
+        self.holders.difference_update(devices)

@@ -6,6 +6,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from oac_sdr.config.settings import Settings
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.backlog import Backlog
@@ -18,7 +20,6 @@ from oac_sdr.control.fleet import Fleet
 from oac_sdr.control.planner import Planner, Stretch
 from oac_sdr.control.scoring import score, with_error_rate
 from oac_sdr.control.steered import fit_timing, is_steered
-from oac_sdr.data.source import Block
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.node.frames.track import Track
 from oac_sdr.phy.budget import LinkBudget, plan_budget
@@ -39,10 +40,18 @@ _LONG_PAUSE_S = 1.0
 
 
 class Controller:
-    """Constructing one brings up the nodes that the fleet has admitted."""
+    """Constructing one brings up the nodes that the fleet has admitted.
+
+    All devices must come up, unless `needs_all` is false. The others may then join later.
+    """
 
     def __init__(
-        self, settings: Settings, fleet: Fleet, catalog: Catalog, inspect: Inspection | None = None
+        self,
+        settings: Settings,
+        fleet: Fleet,
+        catalog: Catalog,
+        inspect: Inspection | None = None,
+        needs_all: bool = True,
     ) -> None:
         self.settings, self.fleet, self._catalog = settings, fleet, catalog
         self.calibrations = CalibrationSchedule(settings)
@@ -57,6 +66,8 @@ class Controller:
         self.snrs: dict[int, float] = {}
         #: Radio time is counted from here; the time in which nobody asked for a sum is not.
         self._scored_frame, self._idle = 0, True
+        #: The devices that were left out of the last sum, and so may have missed calibrations.
+        self._rested: set[int] = set()
         self._dispatcher = Dispatcher(settings, fleet)
         experiment = settings.experiment
         self.coding = catalog.scheme(experiment.scheme, experiment.parameters, experiment.repeat)
@@ -64,7 +75,14 @@ class Controller:
         self._measured.surveys_uplinks = bool(self.coding and self.coding.needs != "calibration")
         self._measured.run(fleet.devices, with_array=True, inspect=inspect)
         if len(fleet.devices) < settings.devices:
-            raise RunError("\n".join(reason for _, reason in fleet.losses))
+            if needs_all or not fleet.devices:
+                missing = sorted(set(range(settings.devices)) - set(fleet.devices))
+                reasons = "\n".join(reason for _, reason in fleet.losses)
+                raise RunError(reasons or f"{settings.testbed.names(missing)} did not join")
+            # Until it is measured, a device counts as a typical one, which leaves P as it is.
+            gains, absent = self._measured.gains, np.ones(settings.devices, bool)
+            absent[fleet.devices] = False
+            gains[absent] = np.exp(np.log(gains[~absent]).mean())
         self.apply(settings)
 
     def describe_link(self) -> dict[str, Any]:
@@ -122,16 +140,29 @@ class Controller:
     def note(self, kind: str, detail: str = "") -> None:
         self.on_event(Event(round=self.next_round, kind=kind, detail=detail))
 
+    def attend(self) -> None:
+        """Between sums: listen to the nodes for a moment, and take back those that return."""
+        self.fleet.idle()
+        self._note_losses()
+        if self.fleet.returning:
+            self._mend()
+            self._note_losses()
+
     def aggregate(self, backlog: Backlog) -> Iterator[Scored]:
         """Sum the blocks over the air, and yield each round as it is scored."""
+        rested = set(self.fleet.devices) - set(backlog.senders(self.fleet.devices))
+        if self._rested - rested and self.settings.experiment.recalibrate != "never":
+            self.calibrations.expire()
+        self._rested = rested
         flying: deque[tuple[int, Stretch]] = deque()
         scored: list[Scored] = []
         self._idle = True
         while True:
+            backlog.lose(device for device, _ in self.fleet.losses)
             self._note_losses()
             self.between_plans()
             while len(flying) < _PLANS_AHEAD and backlog and not self._must_wait():
-                flying.append(self._dispatch(backlog.take(self.settings.layout.rounds_per_plan)))
+                flying.append(self._dispatch(backlog))
             yield from scored
             scored = []
             if flying:
@@ -193,7 +224,8 @@ class Controller:
             log.warning("going on without %s", detail)
             self.note("lost", detail)
 
-    def _dispatch(self, blocks: list[Block]) -> tuple[int, Stretch]:
+    def _dispatch(self, backlog: Backlog) -> tuple[int, Stretch]:
+        blocks = backlog.take(self.settings.layout.rounds_per_plan)
         first_frame, stretch = self._dispatcher.first_frame(), Stretch()
         pause_s = (first_frame - self._dispatcher.end_frame) * self.settings.testbed.frame.round_s
         if self.settings.layout.tracked and pause_s:
@@ -204,7 +236,10 @@ class Controller:
         elif pause_s > _LONG_PAUSE_S and self.settings.experiment.recalibrate != "never":
             self.calibrations.expire()
         # If the last device was lost just now, its rounds will say so.
-        devices = self.fleet.devices or [0]
+        devices = (
+            backlog.senders(self.fleet.devices)
+            or backlog.senders([*range(self.settings.devices)])[:1]
+        )
         self._planner.compose(stretch, first_frame, self.next_round, devices, blocks)
         self.next_round += len(blocks)
         # A slow solver can use up the lead. The designs are then a little stale, but not late.
