@@ -10,6 +10,7 @@ from oac_sdr.lazy import importer
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from oac_sdr.agent.device import Device
     from oac_sdr.errors import InputError, OacError, OacWarning, RunError
     from oac_sdr.experiment.session import Estimate, Session
     from oac_sdr.results.run import Run, load_run
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Combiner",
     "Design",
+    "Device",
     "Estimate",
     "InputError",
     "Knowledge",
@@ -41,6 +43,7 @@ _MODULES = (
     "schemes.interfaces",
     "schemes.general",
     "results.run",
+    "agent.device",
     "experiment.session",
 )
 __getattr__ = importer(__name__, __all__, _MODULES)

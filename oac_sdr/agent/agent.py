@@ -11,6 +11,7 @@ import zmq
 
 from oac_sdr import sockets
 from oac_sdr.agent.data_file import DataFile
+from oac_sdr.agent.updates import Updates
 from oac_sdr.errors import InputError, OacError, RunError
 from oac_sdr.network import messages
 from oac_sdr.network.keys import Address
@@ -36,7 +37,7 @@ class Host:
     name: str
     address: Address
     catalog: Catalog
-    data: DataFile | None = None
+    data: DataFile | Updates | None = None
     wiring: Wiring | None = None
     stopped: threading.Event = field(default_factory=threading.Event)
 
@@ -69,6 +70,8 @@ class Agent:
         self._poller = sockets.poller_for(self._socket, self._bell)
         self._channel = Channel()
         self._station: Station | None = None
+        if isinstance(host.data, Updates):
+            host.data.ring = self._bell.ring
 
     def serve(self, patience_s: float) -> str:
         """Return why the run ended for this node; nothing if it was simply over."""
@@ -128,6 +131,8 @@ class Agent:
                     self._send(messages.Recorded(pieces=tuple(pieces)), flags=0)
                 for report in reports:
                     self._send(messages.Executed(report=report))
+            while isinstance(self._host.data, Updates) and self._host.data.outbox:
+                self._send(self._host.data.outbox.popleft())
             if self._channel.heartbeat_due:
                 self._send(messages.Heartbeat())
         self._send(Goodbye())
@@ -151,8 +156,13 @@ class Agent:
                 self._send_clock(radio)
             case messages.Execute(plan=plan), Station() as station:
                 station.submit(self._host.data.fill(plan) if self._host.data else plan)
-            case messages.Describe() as asked, Station() if self._host.data:
+            case messages.Describe() as asked, Station() if isinstance(self._host.data, DataFile):
                 self._send(self._host.data.describe(asked))
+            case (
+                messages.ModelPart() | messages.Scales() | messages.StepOver() as told,
+                Station(),
+            ) if isinstance(self._host.data, Updates):
+                self._host.data.take(told)
             case messages.Heartbeat(), _:
                 pass
             case _:

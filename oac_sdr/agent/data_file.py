@@ -3,18 +3,16 @@
 import logging
 from pathlib import Path
 
+from oac_sdr.agent.filling import filled
 from oac_sdr.data.cutting import agreed_range, check_range
 from oac_sdr.data.source import ArraySource
 from oac_sdr.errors import InputError
 from oac_sdr.network import messages
-from oac_sdr.node.frames.aggregation import Aggregation
-from oac_sdr.node.frames.base import Slot
 from oac_sdr.node.schedule import Plan
 from oac_sdr.node.setup import Setup
 from oac_sdr.readers.choice import listed
 from oac_sdr.readers.files import read_data
 from oac_sdr.readers.options import Options
-from oac_sdr.wire import pack_samples
 
 log = logging.getLogger(__name__)
 
@@ -51,11 +49,4 @@ class DataFile:
 
     def fill(self, plan: Plan) -> Plan:
         """Put this device's values into the rounds that ask for them."""
-
-        def filled(slot: Slot) -> Slot:
-            if not isinstance(slot, Aggregation) or slot.part.own_block is None:
-                return slot
-            values = pack_samples(self._source.scaled(*slot.part.own_block))
-            return slot.model_copy(update={"part": slot.part.model_copy(update={"values": values})})
-
-        return plan.model_copy(update={"slots": tuple(map(filled, plan.slots))})
+        return filled(plan, self._source.scaled)

@@ -59,7 +59,7 @@ def cut_models(
     if name == "histogram":
         raise InputError("a histogram takes one array per device; pass one leaf of each model")
     if name not in ("sum", "mean", "weighted-mean"):
-        is_complex = np.array([["complex" in leaf.dtype] for leaf in models.leaves])
+        is_complex = np.array([[leaf.is_complex] for leaf in models.leaves])
         models.refuse(is_complex, f"is complex, but {name} takes real values")
     if name == "geometric-mean":
         models.refuse(models.ends <= 0, f"has a value of 0 or less, but {name} needs positive ones")

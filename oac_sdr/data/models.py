@@ -1,6 +1,6 @@
 """The devices' models as rows of real values, which are read a round at a time and never copied."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ class Row:
     """Where each leaf lies in a row of real values.
 
     A *strip* is a leaf's values in C order. A complex leaf has two: its real parts, and then its
-    imaginary parts. `edges` has the start of each strip, and the row's length.
+    imaginary parts. `edges` has the start of each strip, and the row's length. The leaves are in
+    the tree's own order, or in that of `order`.
     """
 
-    def __init__(self, tree: Tree) -> None:
-        self.tree, self.leaves = tree, tuple(tree.leaves.values())
+    def __init__(self, tree: Tree, order: Sequence[Leaf] = ()) -> None:
+        self.tree, self.leaves = tree, tuple(order or tree.leaves.values())
         self.edges = np.cumsum([0, *(strip.size for _, strip in self.strips(tree))])
         self.length = int(self.edges[-1])
         if not self.length:
@@ -38,6 +39,10 @@ class Row:
         first, last = np.searchsorted(self.edges, [span.start + 1, span.stop])
         return np.diff([span.start, *self.edges[first:last], span.stop])
 
+    def piece_edges(self, per_block: int) -> IntArray:
+        """Where each piece starts if the row is cut into blocks, and the row's length."""
+        return np.union1d(self.edges, np.arange(0, self.length, per_block))
+
     def values(self, row: FloatArray) -> Any:
         """A row as a model: the tree's structure, types and dtypes."""
         return self.tree.like(self._split(row, lambda real, imag: real + 1j * imag))
@@ -48,9 +53,10 @@ class Row:
     def counts(self, row: IntArray) -> Any:
         return self.tree.holding(self._split(row, np.minimum))
 
-    def _split(self, row: Array, join: Any) -> dict[str, Array]:
+    def _split(self, row: Array, join: Callable[[Array, Array], Array]) -> dict[str, Array]:
         arrays, start = {}, 0
-        for path, old in self.tree.arrays.items():
+        for path in (leaf.path for leaf in self.leaves):
+            old = self.tree.arrays[path]
             flat, start = row[start : start + old.size], start + old.size
             if old.dtype.kind == "c":
                 flat, start = join(flat, row[start : start + old.size]), start + old.size
@@ -59,16 +65,17 @@ class Row:
 
 
 class Models:
-    """One tree for each device, all of the structure of `row`, and with finite values."""
+    """One tree for each device, all of one structure and with finite values.
+
+    If a `row` is given, it has that structure, and the dtypes may be others than its own.
+    """
 
     def __init__(self, trees: Sequence[Tree], row: Row | None = None) -> None:
         self.trees, self.row = trees, row or Row(trees[0])
+        wanted = self.row.leaves, self.row.tree.owner
         for tree in trees:
-            leaves = list(tree.leaves.values())
-            if found := difference(leaves, tree.owner, self.row.leaves, self.row.tree.owner):
-                raise InputError(
-                    f"the devices' arrays differ in shape or dtype: {found}; make them alike"
-                )
+            if found := difference(tree.leaves.values(), tree.owner, *wanted, dtypes=not row):
+                raise InputError(f"the arrays differ in shape or dtype: {found}; make them alike")
         across = list(zip(*(self.row.strips(tree) for tree in trees), strict=True))
         #: For each strip: its leaf, each device's values, and each device's least and greatest.
         self.leaves = [strip[0][0] for strip in across]

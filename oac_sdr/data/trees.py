@@ -4,7 +4,7 @@ Tensors are known by their methods, so that nothing here imports PyTorch.
 """
 
 import copy
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,10 @@ class Leaf(Message):
     path: str
     shape: tuple[NonNegativeInt, ...]
     dtype: str
+
+    @property
+    def is_complex(self) -> bool:
+        return "complex" in self.dtype
 
     def named(self, owner: str) -> str:
         return _named(self.path, owner)
@@ -53,8 +57,13 @@ class Tree:
         )
 
 
-def difference(leaves: Sequence[Leaf], owner: str, wanted: Sequence[Leaf], whose: str) -> str:
-    """How one model's structure departs from another's, if it does. Keys may be in any order."""
+def difference(
+    leaves: Iterable[Leaf], owner: str, wanted: Iterable[Leaf], whose: str, dtypes: bool = True
+) -> str:
+    """How one model's structure departs from another's, if it does. Keys may be in any order.
+
+    Without `dtypes`, any real leaf matches another, and any complex one another.
+    """
     found = {leaf.path: leaf for leaf in leaves}
     for leaf in wanted:
         if (own := found.pop(leaf.path, None)) is None:
@@ -63,7 +72,7 @@ def difference(leaves: Sequence[Leaf], owner: str, wanted: Sequence[Leaf], whose
             return (
                 f"{leaf.named(owner)} has the shape {own.shape}, and that of {whose} {leaf.shape}"
             )
-        if own.dtype != leaf.dtype:
+        if own.dtype != leaf.dtype and (dtypes or own.is_complex != leaf.is_complex):
             return f"{leaf.named(owner)} is {own.dtype}, and that of {whose} {leaf.dtype}"
     return next((f"{whose} lacks {leaf.named(owner)}" for leaf in found.values()), "")
 

@@ -22,7 +22,11 @@ class RemoteSource:
 
     def __init__(self, fleet: RemoteFleet, settings: Settings) -> None:
         devices = range(settings.devices)
-        held = {settings.testbed.devices[d].name: fleet.hellos[d].data for d in devices}
+        told = (fleet.hellos[d].data if d in fleet.hellos else None for d in devices)
+        held = {
+            device.name: data if isinstance(data, tuple) else None
+            for device, data in zip(settings.testbed.devices, told, strict=True)
+        }
         if len(kinds := set(held.values())) > 1 or not (kind := kinds.pop()):
             listed = ", ".join(
                 f"{name} has {data[0] if data else 'none'}" for name, data in held.items()

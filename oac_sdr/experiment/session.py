@@ -4,8 +4,9 @@ import contextlib
 import threading
 import weakref
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self, TypeAlias
@@ -24,13 +25,15 @@ from oac_sdr.data.functions import Function
 from oac_sdr.data.model_source import cut_models
 from oac_sdr.data.models import Models, Row, gathered
 from oac_sdr.data.source import Source
-from oac_sdr.data.trees import Leaf
+from oac_sdr.data.trees import Tree
 from oac_sdr.errors import InputError, RunError
+from oac_sdr.experiment.collection import Collection
 from oac_sdr.experiment.job import Job, prepare
 from oac_sdr.experiment.session_log import SessionLog
 from oac_sdr.experiment.steering import Steering
 from oac_sdr.fleets.hooks import Hooks
 from oac_sdr.fleets.launch import launch
+from oac_sdr.fleets.remote import RemoteFleet
 from oac_sdr.fleets.tapped import TappedFleet
 from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.keys import Address
@@ -42,6 +45,9 @@ from oac_sdr.schemes.code import name_of
 
 #: One array or one model for each device.
 PerDevice: TypeAlias = ArrayLike | Sequence[Any]
+
+#: A result's shape, or the row of a model.
+Form: TypeAlias = tuple[int, ...] | Row
 
 _ONLY_IN_RUNS = (
     "rounds",
@@ -95,7 +101,8 @@ class Session:
     Args:
         testbed: A shipped testbed's name, or a file.
         set: Other keys of the testbed, such as `{"air.snr": "20 dB"}`.
-        listen: An address at which to wait for `oac node` agents, in place of starting nodes here.
+        listen: An address at which to wait for `oac node` agents and for each `Device`, in place
+            of starting nodes here.
         keys: The controller's key file, for an address beyond loopback.
         out: A run folder to keep every call in, for `load_run` and `oac report`. With
             `record=True` it gets the samples too, and is made under runs/ if none is given.
@@ -130,6 +137,7 @@ class Session:
         self._turn = threading.RLock()
         self._spending = Spending(job.settings.devices)
         self._events: list[Event] = []
+        self._steps = 0
         self._log: SessionLog | None = None
         with contextlib.ExitStack() as stack:
             if out is not None or job.settings.experiment.record:
@@ -182,6 +190,32 @@ class Session:
         """Like `numpy.histogram` of all devices' values together. The counts are not rounded."""
         return self._compute("histogram", arrays, bins=bins, span=range)
 
+    def collect(self, model: Any, timeout: float = 60, min_devices: int = 2) -> Estimate:
+        """Send a model to each `Device`, and return the weighted mean of their updates to it.
+
+        The updates cross only the air. A device that is late or absent is named in the warnings,
+        and the mean is over the others. If too few are left, that is a `RunError`, after which
+        the session can go on.
+
+        Args:
+            model: An array or a model. The result has its structure, types and dtypes.
+            timeout: How many seconds the devices have for their updates.
+            min_devices: The fewest updates to take a mean of. That of one is the update itself.
+        """
+        if self._agents is None:
+            raise InputError(
+                "collect needs devices on their own hosts; open the session with listen"
+            )
+        if not isinstance(timeout, Real) or not timeout > 0:
+            raise InputError(f"timeout is {timeout!r}; give a number of seconds above 0")
+        if not isinstance(min_devices, Integral) or not 1 <= min_devices <= self.devices:
+            raise InputError(f"min_devices is {min_devices!r}; give 1 to {self.devices}")
+        self._check_scheme("mean")
+        with self._turn:
+            estimate = self._collect(self._agents, model, timeout, min_devices)
+        announce(estimate.warnings, stacklevel=2)
+        return estimate
+
     def recalibrate(self) -> None:
         """Have all devices calibrate before the next call."""
         with self._turn:
@@ -218,19 +252,24 @@ class Session:
                 log.writer.note(event)
 
         fleet = stack.enter_context(launch(job.settings, job.catalog, address, hooks))
+        self._agents = fleet if address and isinstance(fleet, RemoteFleet) else None
         if log:
             fleet = TappedFleet(fleet, log.signals)
-        self._controller = Controller(job.settings, fleet, job.catalog)
+        needs_all = not (self._agents and self._agents.trainers)
+        self._controller = Controller(job.settings, fleet, job.catalog, needs_all=needs_all)
         self._controller.on_event = note
         if log:
             log.writer.update(link=self._controller.describe_link())
 
-    def _compute(self, name: FunctionName, arrays: PerDevice, **options: Any) -> Estimate:
-        data, settings = gathered(arrays, self.devices), self._controller.settings
+    def _check_scheme(self, name: FunctionName) -> None:
         if self._controller.coding and self._controller.coding.votes and name != "majority-vote":
             raise InputError("this session's scheme only votes; call majority_vote")
+
+    def _compute(self, name: FunctionName, arrays: PerDevice, **options: Any) -> Estimate:
+        data, settings = gathered(arrays, self.devices), self._controller.settings
+        self._check_scheme(name)
         source: Source
-        form: tuple[int, ...] | Row
+        form: Form
         if isinstance(data, Models):
             function, source = cut_models(name, data, settings, options.get("weights"))
             form = data.row
@@ -240,19 +279,27 @@ class Session:
             function, source = cut_data(name, flat, settings, **options)
             form = (source.shape.length,) if function.edges else data.shape[1:]
         with self._turn:
-            estimate = self._estimate(function, source, form)
+            rounds = self._aggregate(function, Backlog(source, settings.experiment.retries), form)
+            estimate = self._assemble(function, source, form, rounds, self.devices)
         announce(estimate.warnings, stacklevel=3)
         return estimate
 
-    def _estimate(
-        self, function: Function, source: Source, form: tuple[int, ...] | Row
+    def _collect(self, fleet: RemoteFleet, model: Any, timeout_s: float, fewest: int) -> Estimate:
+        models = Models([Tree(model, "the model")])
+        collection = Collection(self._steps + 1, models, self._controller, fleet, fewest)
+        self._steps += 1
+        with contextlib.closing(collection):
+            with self._or_close():
+                collection.gather(timeout_s)
+            function, backlog = collection.settle()
+            rounds, began = self._aggregate(function, backlog, models.row), len(collection.offers)
+        warnings = collection.conclude(backlog)
+        estimate = self._assemble(function, collection, models.row, rounds, began)
+        return replace(estimate, warnings=(*warnings, *estimate.warnings))
+
+    def _assemble(
+        self, function: Function, source: Source, form: Form, rounds: list[Scored], devices: int
     ) -> Estimate:
-        """`form` is the result's shape, or the row of a model."""
-        shape, leaves = ((form.length,), form.leaves) if isinstance(form, Row) else (form, ())
-        settings, rounds = (
-            self._controller.settings,
-            self._aggregate(function, source, shape, leaves),
-        )
         assembly = Assembly(source.shape, function, rounds)
         if missing := source.shape.blocks - len(assembly.chosen):
             fault = Counter(filter(None, (each.record.fault for each in rounds))).most_common(1)
@@ -262,9 +309,10 @@ class Session:
         warnings = of_call(
             used,
             self._spending.add(each.record for each in rounds),
-            settings,
+            self._controller.settings,
             source.shape,
             self._events,
+            devices,
         )
         self._events.clear()
         value, error, counts = assembly.result(), assembly.predicted_error(), assembly.counts()
@@ -281,27 +329,31 @@ class Session:
             counts,
         )
 
-    def _aggregate(
-        self, function: Function, source: Source, shape: tuple[int, ...], leaves: tuple[Leaf, ...]
-    ) -> list[Scored]:
-        if not self._closer.alive:
-            raise RunError("this session is closed, or was interrupted; open a new one")
-        backlog = Backlog(source, self._controller.settings.experiment.retries)
-        Steering(self._controller, self._commands, backlog)
+    def _aggregate(self, function: Function, backlog: Backlog, form: Form) -> list[Scored]:
+        shape, leaves = ((form.length,), form.leaves) if isinstance(form, Row) else (form, ())
         rounds, log = [], self._log
-        try:
+        with self._or_close():
+            Steering(self._controller, self._commands, backlog)
             if log:
-                log.writer.begin_call(source.shape, function, shape, leaves)
+                log.writer.begin_call(backlog.source.shape, function, shape, leaves)
             for scored in self._controller.aggregate(backlog):
                 rounds.append(scored)
                 if log:
                     log.writer.append(scored)
-        except BaseException as error:  # plans are still under way, and nothing would collect them
-            if log:
-                log.cause = str(error) or "interrupted"
+        return rounds
+
+    @contextlib.contextmanager
+    def _or_close(self) -> Iterator[None]:
+        """After a failure in here, plans are still under way, and nothing would collect them."""
+        if not self._closer.alive:
+            raise RunError("this session is closed, or was interrupted; open a new one")
+        try:
+            yield
+        except BaseException as error:
+            if self._log:
+                self._log.cause = str(error) or "interrupted"
             self.close()
             raise
-        return rounds
 
 
 def _close(turn: contextlib.AbstractContextManager[object], stack: contextlib.ExitStack) -> None:

@@ -52,6 +52,9 @@ class RemoteFleet:
         self.clock_offsets: dict[int, int] = {}
         self.losses: list[tuple[int, str]] = []
         self.hellos: dict[int, messages.Hello] = {}
+        #: Each device's latest offer of an update, and why each node that is gone was lost.
+        self.offers: dict[int, messages.Offer] = {}
+        self.gone: dict[int, str] = {}
         self._knocking: dict[int, Peer] = {}
         self._peers: dict[int, Peer] = {}
         self._answers: dict[int, Body] = {}
@@ -66,8 +69,13 @@ class RemoteFleet:
     def returning(self) -> bool:
         return bool(self._knocking)
 
+    @property
+    def trainers(self) -> set[int]:
+        """The devices that last came as part of a training process."""
+        return {n for n, hello in self.hellos.items() if hello.data == "updates"} - {ACCESS_POINT}
+
     def assemble(self) -> None:
-        """Wait for every node, and open the radios."""
+        """Wait for every node, and open the radios. Training begins without those that are late."""
         nodes, wait_s = self._settings.testbed.nodes, self._settings.testbed.control.wait_s
         deadline, reminder = time.monotonic() + wait_s, time.monotonic() + _REMINDER_S
         while len(self._knocking) < len(nodes):
@@ -77,6 +85,9 @@ class RemoteFleet:
                     [node for node in nodes if node not in self._knocking]
                 )
                 if time.monotonic() > deadline:
+                    if self.trainers & self._knocking.keys() and ACCESS_POINT in self._knocking:
+                        log.warning("beginning without %s", missing)
+                        break
                     advice = "start oac node on each, and check its name, address and keys"
                     if not self._tolerant:
                         advice = "see what slows its host, or lengthen control.wait"
@@ -90,8 +101,10 @@ class RemoteFleet:
                     )
                 log.warning("waiting for %s", missing)
                 reminder += _REMINDER_S
+        self.survives_losses = self._tolerant and bool(self.trainers)
         self.admit()
-        self.survives_losses = self._tolerant
+        self.survives_losses = self._tolerant and bool(self.devices)
+        self._raise_for_losses()
 
     def admit(self) -> list[int]:
         nodes = sorted(self._knocking)
@@ -132,6 +145,11 @@ class RemoteFleet:
         return self._read_clocks({ACCESS_POINT: messages.ReadClock()}, "read the clock")[
             ACCESS_POINT
         ].now_tick
+
+    def tell(self, node: int, body: Body) -> None:
+        """Send a message that needs no answer, if the node is still there."""
+        if node in self._peers:
+            self.hub.send(self._peers[node], body)
 
     def send(self, plans: Mapping[int, Plan]) -> None:
         for node in plans.keys() & self._peers.keys():
@@ -207,6 +225,8 @@ class RemoteFleet:
             return
         elif isinstance(body, messages.Goodbye):
             self._lose(node, body.reason)
+        elif isinstance(body, messages.Offer):
+            self.offers[node] = body
         elif not isinstance(body, messages.Executed):
             self._answers[node] = body
         elif plan := self._owed.get(body.report.plan, {}).get(node):
@@ -218,6 +238,8 @@ class RemoteFleet:
 
     def _lose(self, node: int, reason: str) -> None:
         del self._peers[node]
+        self.offers.pop(node, None)
+        self.gone[node] = reason
         self.air.drop(node)
         self.losses.append((node, reason))
 

@@ -81,6 +81,10 @@ class Hub:
     def send(self, peer: Peer, body: Body) -> None:
         self._later(self._transmit, peer, body)
 
+    @property
+    def has_events(self) -> bool:
+        return not self._events.empty()
+
     def next_event(self, timeout_s: float) -> tuple[Peer, Body] | None:
         if isinstance(self._failure, RunError):
             raise self._failure
@@ -181,7 +185,7 @@ class Hub:
         if hello.release != __version__:
             return f'"{hello.name}" runs oac-sdr {hello.release}, and the controller {__version__}'
         if any(peer.node == self._nodes[hello.name] for peer in self._peers.values()):
-            return f'a node named "{hello.name}" has already joined; rename one'
+            return f'a node named "{hello.name}" {messages.ALREADY_JOINED}; rename one'
         return ""
 
     def _refuse(self, address: bytes, reason: str) -> None:

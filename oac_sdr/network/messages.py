@@ -14,12 +14,16 @@ from pydantic import (
 
 from oac_sdr import __version__
 from oac_sdr.config.testbed import Name
+from oac_sdr.data.trees import Leaf
 from oac_sdr.node.schedule import Plan, Report
 from oac_sdr.node.setup import Setup
 from oac_sdr.results.recording import Piece
 from oac_sdr.wire import Message, MessageError, encode
 
 _HEARTBEATS_PER_TIMEOUT = 10
+
+#: Part of the one refusal that ends by itself, once the node's predecessor is missed.
+ALREADY_JOINED = "has already joined"
 
 Text = Annotated[str, Field(max_length=4000)]
 
@@ -30,8 +34,9 @@ class Hello(Message):
     type: Literal["hello"] = "hello"
     name: Name
     release: Annotated[str, Field(max_length=40, pattern=r"^[\w.+!-]*$")] = __version__
-    #: The length of the data on a device's host, and whether they are complex.
-    data: tuple[PositiveInt, bool] | None = None
+    #: The length of the data on a device's host, and whether they are complex. A device
+    #: that is part of a training process has "updates".
+    data: tuple[PositiveInt, bool] | Literal["updates"] | None = None
 
 
 class Welcome(Message):
@@ -114,6 +119,53 @@ class Description(Message):
     blocks: tuple[tuple[float, float, NonNegativeFloat], ...]
 
 
+class ModelPart(Message):
+    """A stretch of the model that begins a step of training, from the value `start` of its row.
+
+    `values` are little-endian floats of `width` bytes. The first part has the `leaves`.
+    """
+
+    type: Literal["model_part"] = "model_part"
+    step: PositiveInt
+    leaves: tuple[Leaf, ...] = ()
+    start: NonNegativeInt
+    width: Literal[4, 8]
+    values: bytes
+    is_last: bool
+
+
+class Offer(Message):
+    """A device has its update for a step, or says in `excuse` why it will have none.
+
+    `spreads` has a little-endian float64 for each piece, unless there is no side information.
+    """
+
+    type: Literal["offer"] = "offer"
+    step: PositiveInt
+    weight: PositiveFloat = 1
+    spreads: bytes = b""
+    excuse: Text = ""
+
+
+class Scales(Message):
+    """A device takes part in a step. It sends (weight · update − offset) / scale.
+
+    `scales` has a little-endian float64 for each piece.
+    """
+
+    type: Literal["scales"] = "scales"
+    step: PositiveInt
+    weight: NonNegativeFloat
+    offset: float
+    scales: bytes
+
+
+class StepOver(Message):
+    """No update for the last model is wanted any more."""
+
+    type: Literal["step_over"] = "step_over"
+
+
 class Command(Message):
     """From an operator."""
 
@@ -170,6 +222,10 @@ Body: TypeAlias = (
     | Recorded
     | Describe
     | Description
+    | ModelPart
+    | Offer
+    | Scales
+    | StepOver
     | Command
     | Answer
     | Goodbye

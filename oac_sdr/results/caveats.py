@@ -43,11 +43,15 @@ def of_call(
     settings: Settings,
     shape: Shape,
     events: Iterable[Event],
+    devices: int | None = None,
 ) -> list[str]:
-    """For one call of a session, from the rounds that its result is made of. It has no interval."""
+    """For one call of a session, from the rounds that its result is made of. It has no interval.
+
+    `devices` is how many were to take part, if not all.
+    """
     table = tabulate(used)
     summary = replace(summarize(table, spending, settings, shape), mse_ci95=None)
-    return with_warnings(summary, table, spending, settings, events).warnings
+    return with_warnings(summary, table, spending, settings, events, devices=devices).warnings
 
 
 def with_warnings(
@@ -57,11 +61,12 @@ def with_warnings(
     settings: Settings,
     events: Iterable[Event] = (),
     resumable: bool = False,
+    devices: int | None = None,
 ) -> Summary:
     good = table[table["fault"] == ""]
     found = [
         *_on_rounds(summary),
-        *_on_losses(good, settings.devices, resumable),
+        *_on_losses(good, devices or settings.devices, resumable),
         *_on_changes(events),
     ]
     if len(good):

@@ -22,6 +22,18 @@ def on(host):
     return {"prefix": ("ip", "netns", "exec", host)}
 
 
+def build_lan(hosts):
+    """The hosts get the addresses from 192.0.2.1 up."""
+    assert only_loopback()
+    shell("ip link add lan type bridge; ip link set lan up")
+    for number, host in enumerate(hosts, 1):
+        shell(
+            f"ip netns add {host}; ip link add v{number} type veth peer name eth0 netns {host}; "
+            f"ip link set v{number} master lan up; ip -n {host} link set eth0 up; "
+            f"ip -n {host} link set lo up; ip -n {host} addr add 192.0.2.{number}/24 dev eth0"
+        )
+
+
 def drop(host, condition):
     chain = f"type filter hook input priority 0; {condition} counter drop;"
     rules = f"table ip faults {{ chain in {{ {chain} }}; }}"
@@ -29,14 +41,7 @@ def drop(host, condition):
 
 
 def test_loss_and_a_partition_never_give_a_wrong_round():
-    assert only_loopback()
-    shell("ip link add lan type bridge; ip link set lan up")
-    for number, host in enumerate(HOSTS, 1):
-        shell(
-            f"ip netns add {host}; ip link add v{number} type veth peer name eth0 netns {host}; "
-            f"ip link set v{number} master lan up; ip -n {host} link set eth0 up; "
-            f"ip -n {host} link set lo up; ip -n {host} addr add 192.0.2.{number}/24 dev eth0"
-        )
+    build_lan(HOSTS)
     oac("keys", "keys", "--devices", 3)
     with processes() as start:
 
