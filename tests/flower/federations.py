@@ -166,12 +166,12 @@ def serve_over_grpc(strategy_class, port, **options):
 
 def test_the_older_api_learns_over_grpc_as_plain_fedavg_does_and_worse_on_bad_air():
     plain, _ = serve_over_grpc(flwr.server.strategy.FedAvg, 9001)
-    good, metrics = serve_over_grpc(LegacyFedAvg, 9002)
+    good, metrics = serve_over_grpc(LegacyFedAvg, 9002, exact=[1])
     bad, _ = serve_over_grpc(LegacyFedAvg, 9003, air=BAD_AIR)
     check_learning(plain[:2], good[:2], bad[:2])
     assert good[2] == bad[2] == 5000 + 5 * ROUNDS and bad[2].dtype == int
     assert metrics["replies"] == metrics["oac_clients"] == [(n + 1, CLIENTS) for n in range(ROUNDS)]
-    assert metrics["oac_nmse_db"][0][1] < -12
+    assert metrics["oac_nmse_db"][0][1] < -12 and metrics["oac_values"][0][1] == good[0].size
 
 
 def test_the_older_api_keeps_the_model_when_flower_would():
