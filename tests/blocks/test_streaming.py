@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -64,6 +66,18 @@ def test_windows_stay_on_the_old_grid_when_a_stream_restarts_off_it(fraction, cu
     for piece in np.split(tones(np.arange(200, 1000) + fraction), sorted(cuts)):
         cutter.feed([piece])
     np.testing.assert_allclose(np.concatenate(got), np.concatenate(expected), atol=3e-4)
+
+
+def test_off_the_grid_the_samples_between_windows_are_not_copied():
+    cutter, got = cutter_for((10**6 - 100, 50))
+    cutter.anchor(200, 0.5)
+    stream = np.ones(10**6, np.complex64)
+    tracemalloc.start()
+    cutter.feed([stream])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_allclose(got, np.ones((1, 50)), atol=3e-4)
+    assert peak < stream.nbytes / 20
 
 
 def test_a_window_in_the_past_is_missed():
