@@ -61,12 +61,14 @@ class ProgramDriver:
         self, program: Program, setup: Setup, radio: RadioSide, notify: Callable[[], None]
     ) -> None:
         self.rate_hz = round(setup.radio.sample_rate_hz)
-        self.continuous = radio.continuous
+        self.round_ticks = setup.layout.round_ticks
+        self.continuous, self.padding_ticks = radio.continuous, radio.padding_ticks
         self.cutter = WindowCutter(setup.antennas, self._deliver)
         self.plans: deque[Plan] = deque()
         self.recording: deque[Piece] = deque()
         self._records = setup.record
         self._running: deque[Plan] = deque()
+        #: Sends a burst, with `padding_ticks` of zeros on either side.
         self.transmit: Callable[[Burst], None] = lambda _: None
         self.on_trace: Callable[[Trace], None] = lambda _: None
         self._runner = Runner(program, self, setup.radio.clips)
@@ -82,7 +84,7 @@ class ProgramDriver:
         self._oscillator = None
         if setup.emulated_beta:
             rng = np.random.default_rng(setup.emulation_seed)
-            self._oscillator = WienerPhase(setup.emulated_beta, setup.layout.round_ticks, rng)
+            self._oscillator = WienerPhase(setup.emulated_beta, self.round_ticks, rng)
 
     def begin_plans(self) -> None:
         while self.plans:
@@ -93,7 +95,7 @@ class ProgramDriver:
             self._runner.submit(plan)
 
     def send(self, burst: Burst) -> None:
-        samples, pad, heard_until = burst.samples, self._radio.padding_ticks, self.cutter.tick
+        samples, pad, heard_until = burst.samples, self.padding_ticks, self.cutter.tick
         start_tick = burst.start_tick - pad
         early = (
             heard_until is not None and start_tick > heard_until + _FURTHEST_AHEAD_S * self.rate_hz
@@ -107,12 +109,9 @@ class ProgramDriver:
         if self._oscillator:
             samples = samples * self._oscillator.carrier(burst.start_tick, samples.shape[1])
         self._record("tx", burst.start_tick, burst.frame, samples)
-        if pad:
-            zeros = np.zeros((len(samples), pad), np.complex64)
-            samples = np.concatenate([zeros, samples, zeros], axis=1)
         self._burst_count += 1
-        self._bursts_end_tick = start_tick + samples.shape[1]
-        self.transmit(Burst(start_tick, samples, burst.frame))
+        self._bursts_end_tick = burst.start_tick + samples.shape[1] + pad
+        self.transmit(Burst(burst.start_tick, samples, burst.frame))
         self._burst_left.set()
 
     def await_lull(self) -> None:

@@ -1,7 +1,10 @@
 """The blocks that run a device or the access point between a radio's source and its sink."""
 
+import contextlib
+import math
 import queue
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,6 +15,7 @@ from gnuradio import gr
 from oac_sdr.arrays import Array, ComplexArray
 from oac_sdr.blocks import tags
 from oac_sdr.blocks.base import SampleBlock
+from oac_sdr.blocks.buffers import ANY_TESTBED, CallSizes
 from oac_sdr.blocks.commands import COMMAND, overhear_commands
 from oac_sdr.blocks.driver import ProgramDriver
 from oac_sdr.blocks.scope import STAGES, Scope
@@ -23,22 +27,35 @@ _WAKE = pmt.intern("wake")
 #: A `work` call that waits keeps the flowgraph from stopping, so no wait is longer than this.
 _WAIT_S = 0.5
 
-_MOST_GATHERED = 4000  # under half of a buffer
+#: The most that the scheduler gathers for one call. A gap in the stream is seen only in a call, and
+#: puts it off by the gap's length; and what the last call of a window takes adds to the turnaround.
+_GATHERED_FRAMES = 0.4
+
+#: Between runs, a user's radio may stream all the same. Its samples are dropped this often.
+_DROP_S = 0.005
+
 _HANDOVER_S = 0.0005
 
 
 class ProtocolSink(SampleBlock):
     """Cuts the program's windows out of a stream with `rx_time` tags, and runs it on them."""
 
-    def __init__(self, antennas: int) -> None:
+    def __init__(self, antennas: int, call_size: int) -> None:
         super().__init__("oac_protocol", antennas, 0)
         self.driver: ProgramDriver | None = None
+        # Whatever block feeds this one, its buffer is made to hold twice this multiple, plus one.
+        self._most_gathered = call_size - 1
+        self.set_output_multiple(self._most_gathered)
         self.message_port_register_in(tags.EVENTS)
         self.set_msg_handler(tags.EVENTS, self.on_event)
         self.message_port_register_in(_WAKE)
         self.set_msg_handler(_WAKE, self.on_wake)
         self.message_port_register_in(COMMAND)
         self.set_msg_handler(COMMAND, self.on_command)
+
+    def start(self) -> bool:
+        self.gateway.set_output_multiple(1)  # the buffers have been allocated
+        return super().start()
 
     def on_command(self, _: Any) -> None:
         if driver := self.driver:
@@ -49,6 +66,8 @@ class ProtocolSink(SampleBlock):
             with driver.guard():
                 driver.begin_plans()
             self._sleep_until_needed(driver)
+        else:  # what has gathered must not reach the next run
+            self.gateway.set_output_multiple(1)
 
     def on_event(self, message: Any) -> None:
         if driver := self.driver:
@@ -71,43 +90,57 @@ class ProtocolSink(SampleBlock):
                     driver.cutter.anchor(tick, fraction)
                 driver.cutter.feed([channel[done:] for channel in inputs])
             self._sleep_until_needed(driver)
+        else:
+            time.sleep(_DROP_S)
         return count
 
     def _sleep_until_needed(self, driver: ProgramDriver) -> None:
         """Have the scheduler gather packets up to the window's end, without entering Python."""
+        gathered = 1
         if driver.continuous:
-            missing = driver.cutter.missing() or _MOST_GATHERED
-            self.gateway.set_output_multiple(min(max(missing, 1), _MOST_GATHERED))
+            most = min(math.ceil(_GATHERED_FRAMES * driver.round_ticks), self._most_gathered)
+            missing = max(driver.cutter.missing() or most, 1)
+            # In equal parts, or a last one of a few samples would wait for the call before it.
+            gathered = math.ceil(missing / math.ceil(missing / most))
+        self.gateway.set_output_multiple(gathered)
 
     def _has_freq_tag(self, at: int) -> bool:
         return bool(self.gateway.get_tags_in_window(0, at, at + 1, tags.RX_FREQ))
 
 
 class BurstSource(SampleBlock):
-    """Turns queued bursts into a stream with `tx_time` and length tags."""
+    """Turns queued bursts into a stream with `tx_time` and length tags, and pads them."""
 
-    def __init__(self, antennas: int) -> None:
+    def __init__(self, antennas: int, call_size: int) -> None:
         super().__init__("oac_bursts", 0, antennas)
-        self.rate_hz = 1
+        self.rate_hz, self.padding_ticks = 1, 0
         #: None only ends a wait.
         self.bursts: queue.SimpleQueue[Burst | None] = queue.SimpleQueue()
-        self._left: ComplexArray = np.empty((antennas, 0), np.complex64)
+        self._left: deque[ComplexArray] = deque()
+        for antenna in range(antennas):  # for all ports at once, GNU Radio would print a line
+            self.set_min_output_buffer(antenna, 2 * call_size)
 
     def work(self, _: object, outputs: Sequence[ComplexArray]) -> int:
-        if not self._left.size:
-            try:
-                burst = self.bursts.get(timeout=_WAIT_S)
-            except queue.Empty:
-                return 0
-            if burst is None:
-                return 0
-            self._left = burst.samples
-            # gr-uhd reads the tags of its first input alone.
-            block, at = self.gateway, self.gateway.nitems_written(0)
-            block.add_item_tag(0, at, tags.TX_TIME, tags.time_tag(burst.start_tick, self.rate_hz))
-            block.add_item_tag(0, at, tags.LENGTH, pmt.from_long(burst.samples.shape[1]))
-        count, self._left = pour(self._left, outputs)
-        return count
+        if not self._left:
+            with contextlib.suppress(queue.Empty):
+                if burst := self.bursts.get(timeout=_WAIT_S):
+                    self._begin(burst)
+        done = 0
+        while self._left and done < len(outputs[0]):
+            count, rest = pour(self._left.popleft(), [output[done:] for output in outputs])
+            done += count
+            if rest.size:
+                self._left.appendleft(rest)
+        return done
+
+    def _begin(self, burst: Burst) -> None:
+        pad, (antennas, length) = self.padding_ticks, burst.samples.shape
+        zeros = np.zeros((antennas, pad), np.complex64)
+        self._left.extend([zeros, burst.samples, zeros] if pad else [burst.samples])
+        # gr-uhd reads the tags of its first input alone.
+        block, at = self.gateway, self.gateway.nitems_written(0)
+        block.add_item_tag(0, at, tags.TX_TIME, tags.time_tag(burst.start_tick - pad, self.rate_hz))
+        block.add_item_tag(0, at, tags.LENGTH, pmt.from_long(length + 2 * pad))
 
     def send_at_once(self, burst: Burst) -> None:
         """Step aside, or the burst would wait for the caller to free the GIL and the core."""
@@ -137,12 +170,13 @@ class NodeBlock(gr.hier_block2):
     all the signal processing. As one block, it would be asked for a forecast 40 times a round.
     """
 
-    def __init__(self, antennas: int = 1) -> None:
+    def __init__(self, antennas: int = 1, sizes: CallSizes = ANY_TESTBED) -> None:
         ports = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "oac_node", ports, ports)
         self.antennas = antennas
         self._scope: Scope | None = None
-        self._protocol, self._bursts = ProtocolSink(antennas), BurstSource(antennas)
+        self._protocol = ProtocolSink(antennas, sizes.heard)
+        self._bursts = BurstSource(antennas, sizes.sent)
         for antenna in range(antennas):
             self.connect((self, antenna), (self._protocol, antenna))
             self.connect((self._bursts, antenna), (self, antenna))
@@ -168,7 +202,7 @@ class NodeBlock(gr.hier_block2):
         finish(self._bursts)
 
     def load(self, driver: ProgramDriver) -> None:
-        self._bursts.rate_hz = driver.rate_hz
+        self._bursts.rate_hz, self._bursts.padding_ticks = driver.rate_hz, driver.padding_ticks
         driver.transmit = (
             self._bursts.send_at_once if driver.continuous else self._bursts.bursts.put
         )
@@ -180,10 +214,14 @@ class NodeBlock(gr.hier_block2):
         """Stop the program at once, and release the wait for its bursts."""
         self._protocol.driver = None
         self._bursts.bursts.put(None)
+        self._wake()
 
     def submit(self, plan: Plan) -> None:
         """Queue a plan. Any thread may call this."""
         if driver := self._protocol.driver:
             driver.plans.append(plan)
-            # Only a message cuts short the scheduler's sleep.
-            self._protocol.to_basic_block()._post(_WAKE, pmt.PMT_T)
+            self._wake()
+
+    def _wake(self) -> None:
+        """Only a message cuts short the scheduler's sleep."""
+        self._protocol.to_basic_block()._post(_WAKE, pmt.PMT_T)

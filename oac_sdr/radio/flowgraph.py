@@ -7,6 +7,7 @@ from collections.abc import Callable
 from gnuradio import gr
 
 from oac_sdr.blocks import tags
+from oac_sdr.blocks.buffers import call_sizes
 from oac_sdr.blocks.driver import ProgramDriver
 from oac_sdr.blocks.node import NodeBlock
 from oac_sdr.node.runner import Program
@@ -70,7 +71,8 @@ class NodeFlowgraph(Station):
     def __init__(
         self, setup: Setup, program: Program, radio: Radio, notify: Callable[[], None]
     ) -> None:
-        super().__init__(setup, program, radio, notify, NodeBlock(setup.antennas))
+        block = NodeBlock(setup.antennas, call_sizes(setup, radio.continuous))
+        super().__init__(setup, program, radio, notify, block)
         self._graph = gr.top_block("oac")
         for antenna in range(setup.antennas):
             self._graph.connect((radio.source, antenna), (self._block, antenna))

@@ -21,7 +21,7 @@ from oac_sdr.faults import Fault
 from oac_sdr.node.program import Burst, FrameError, Listen
 from oac_sdr.virtual_usrp.build import prepare_uhd
 from oac_sdr.virtual_usrp.process import VirtualUsrps
-from tests.radio.rig import ROUND, Rig
+from tests.radio.rig import ROUND, Rig, count_calls
 from tests.support import settings_for, wait_until
 
 UNIX_EPOCH_TICK = 1_800_000_000 * 10**6
@@ -126,6 +126,29 @@ def test_a_burst_that_is_never_confirmed_fails_its_frame(rig, monkeypatch):
 def test_both_radios_have_one_time(rig):
     assert (rig.device.last_pps() - rig.access_point.last_pps()) % 10**6 == 0
     assert abs(rig.device.now() - rig.access_point.now()) < 500_000
+
+
+@pytest.mark.parametrize("testbed", ["lab", "virtual-usrp"])
+def test_a_frame_at_20_ms_per_s_passes_in_a_handful_of_calls(testbed, monkeypatch):
+    frame = {"fft_size": 1024, "subcarriers": 768, "cyclic_prefix": 72, "data_symbols": "fill"}
+    keys = {f"frame__{key}": value for key, value in frame.items()}
+    signal = complex_normal(np.random.default_rng(0), (1, 120_000), 1e-3)
+
+    def speaks(start):
+        yield Burst(start + 50_001, signal, 0)
+
+    calls = count_calls(monkeypatch)
+    with Rig(testbed, round_ticks=200_000, radio__sample_rate=20e6, **keys) as rig:
+        calls.clear()
+        began = rig.access_point.now()
+        heard, *faults = rig.play(speaks, listens((0, 50_001, 120_000)))
+        frames = (rig.access_point.now() - began) / 200_000
+    assert_sample_for_sample(heard, signal)
+    assert faults == [FINE, FINE] and calls["BurstSource"] == 1
+    if rig.device.continuous:  # three a frame, for each of the two nodes
+        assert calls["ProtocolSink"] <= 2 * 3 * (frames + 1)
+    else:
+        assert calls["ProtocolSink"] == calls["SimulatedSource"] == calls["SimulatedSink"] == 1
 
 
 def fault(node, kind, burst=1):

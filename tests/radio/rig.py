@@ -3,11 +3,13 @@
 import contextlib
 import socket
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 from oac_sdr import sockets
 from oac_sdr.air.medium import Medium
 from oac_sdr.air.server import AirServer
+from oac_sdr.blocks.base import SampleBlock
 from oac_sdr.config.testbed import ACCESS_POINT
 from oac_sdr.control.fleet import setup_for
 from oac_sdr.node.frames.base import Bare
@@ -37,13 +39,14 @@ def ask(link, request):
 class Script:
     def run(self, plan):
         self.result = yield from self.steps(self.start)
-        yield Listen(plan.end_frame * ROUND, 0)
+        yield Listen(self.end, 0)
         return Report(plan=plan.number, outcomes=[Bare(frame=frame) for frame in range(3)])
 
 
 class Rig(contextlib.ExitStack):
-    def __init__(self, testbed, time_tick=10**6, **keys):
+    def __init__(self, testbed, time_tick=10**6, round_ticks=ROUND, **keys):
         super().__init__()
+        self._round = round_ticks
         self.settings = settings = settings_for(testbed=testbed, **QUIET | keys)
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         if settings.testbed.on_usrps:
@@ -57,9 +60,8 @@ class Rig(contextlib.ExitStack):
         for radio in (self.device, self.access_point):
             # One after the other, and so a second apart.
             radio.await_edge()
-            radio.set_time_at_edge(
-                time_tick if radio is self.device else self.device.last_pps() + 10**6
-            )
+            later = self.device.last_pps() + settings.testbed.ticks(1)
+            radio.set_time_at_edge(time_tick if radio is self.device else later)
         for radio in (self.device, self.access_point):
             radio.start_stream()
         self._end_frame = 0
@@ -74,13 +76,27 @@ class Rig(contextlib.ExitStack):
 
     def play(self, device_steps, access_point_steps):
         """Run three frames. Return what the access point's script did, and both nodes' faults."""
-        first = max(self.access_point.now() // ROUND + 5, self._end_frame)
+        first = max(self.access_point.now() // self._round + 5, self._end_frame)
         self._end_frame = first + 3
         plan = Plan(number=first, slots=(), end_frame=self._end_frame, gap_ticks=0)
         for script, graph, steps in zip(
             self.scripts, self.graphs, (device_steps, access_point_steps), strict=True
         ):
-            script.start, script.steps = first * ROUND, steps
+            script.start, script.end = first * self._round, self._end_frame * self._round
+            script.steps = steps
             graph.submit(plan)
         reports = [wait_until(graph.take_reports)[0] for graph in self.graphs]
         return self.scripts[1].result, *([each.fault for each in r.outcomes] for r in reports)
+
+
+def count_calls(monkeypatch):
+    """For each kind of block, the calls from now on in which it moves samples."""
+    counts, work = Counter(), SampleBlock.handle_general_work
+
+    def counted(block, *arguments):
+        done = work(block, *arguments)
+        counts[type(block).__name__] += done > 0
+        return done
+
+    monkeypatch.setattr(SampleBlock, "handle_general_work", counted)
+    return counts
