@@ -138,17 +138,17 @@ def _is_number(value: Any) -> bool:
 
 
 def _serve(host: "Host", updates: Updates, wait_s: float) -> None:
-    """A node that has worked tries again. One that never did would only fail in the same way."""
+    """A node that is lost tries again. One that is refused would only be refused again."""
     from oac_sdr.agent.agent import Agent
 
     reason, deadline = "its node failed", time.monotonic() + wait_s
     try:
         while not host.stopped.is_set():
             reason = Agent(host).serve(wait_s)
-            if has_worked := updates.forget():
+            if may_retry := updates.forget():
                 deadline = time.monotonic() + wait_s
             is_early = ALREADY_JOINED in reason and time.monotonic() < deadline
-            if not reason or not (has_worked or is_early):
+            if not reason or not (may_retry or is_early):
                 break
             log.warning("%s tries to join again: %s", host.name, reason)
             host.stopped.wait(_RETRY_S)

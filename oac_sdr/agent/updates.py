@@ -21,6 +21,8 @@ from oac_sdr.node.setup import Setup
 
 #: The exact spread of a single value, or of a constant, would be that value but for its sign.
 _SPREADS_PER_OCTAVE = 4
+#: A node that is lost this often with no model between is at fault, and not the network.
+_MOST_FRUITLESS = 3
 
 
 @dataclass(eq=False)
@@ -52,7 +54,7 @@ class Updates:
         self._parts: list[ModelPart] = []
         self._setup: Setup | None = None
         self._step: Step | None = None
-        self._has_worked = False
+        self._fruitless = 0
         self._end: str | None = None
 
     def next_step(self, last: Step | None) -> Step | None:
@@ -96,7 +98,7 @@ class Updates:
                 self._parts = [*self._parts, message] if message.start else [message]
                 if message.is_last:
                     assert self._setup
-                    parts, self._parts, self._has_worked = self._parts, [], True
+                    parts, self._parts, self._fruitless = self._parts, [], 0
                     row = [np.frombuffer(part.values, f"<f{part.width}") for part in parts]
                     model = np.concatenate(row, dtype=float)
                     self._begin(Step(message.step, self._setup, parts[0].leaves, model))
@@ -109,10 +111,11 @@ class Updates:
         return filled(plan, self._values_of)
 
     def forget(self) -> bool:
-        """The connection has ended, and its step with it. Return whether it ever had one."""
+        """The connection has ended, and its step with it. Return whether to try another."""
         self._begin(None)
-        has_worked, self._has_worked = self._has_worked, False
-        return has_worked
+        was_admitted, self._setup = self._setup is not None, None
+        self._fruitless += was_admitted
+        return was_admitted and self._fruitless < _MOST_FRUITLESS
 
     def end(self, reason: str) -> None:
         """No step will follow. There is a reason unless the session is simply over."""

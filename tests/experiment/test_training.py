@@ -8,10 +8,13 @@ import pytest
 
 import oac_sdr
 from oac_sdr.agent.agent import Host, serve_runs
+from oac_sdr.agent.updates import Updates
+from oac_sdr.control.fleet import setup_for
 from oac_sdr.network.keys import Address
 from oac_sdr.schemes.catalog import Catalog
 from tests.data.tensors import Tensor
 from tests.experiment.wiretap import Wiretap
+from tests.support import settings_for
 
 pytestmark = [
     pytest.mark.xdist_group("training"),
@@ -194,3 +197,13 @@ def test_bad_arguments_are_named(tmp_path_factory):
             radio.send(MODEL)
         with pytest.raises(oac_sdr.RunError, match="no controller answers"):
             next(radio.models(MODEL))
+
+
+def test_a_device_that_is_cut_off_before_its_first_model_tries_again_but_not_for_ever():
+    updates, setup = Updates(), setup_for(settings_for(), 0)
+    assert not updates.forget()
+    retries = []
+    for _ in range(3):
+        updates.cut(setup)
+        retries.append(updates.forget())
+    assert retries == [True, True, False]
