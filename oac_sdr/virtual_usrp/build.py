@@ -38,7 +38,8 @@ def prepare_uhd() -> None:
 def module_folder() -> Path:
     """The folder for UHD_MODULE_PATH. UHD loads every file in it, so it holds nothing else."""
     library = ctypes.util.find_library("uhd") or ""
-    digest = hashlib.sha256(_SOURCE.read_bytes() + library.encode()).hexdigest()[:16]
+    sources = b"".join(path.read_bytes() for path in sorted(_SOURCE.parent.glob("*.[ch]pp")))
+    digest = hashlib.sha256(sources + library.encode()).hexdigest()[:16]
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "oac-sdr")
     module = cache / f"uhd-{digest}" / "oac_virtual.so"
     if not module.exists():

@@ -1,10 +1,8 @@
 // A UHD device that forwards everything to the Python server, over Unix packet sockets.
 // It holds no behaviour of its own: even the property tree is as the server lists it.
 
-#include <poll.h>
-#include <sys/socket.h>
-#include <sys/un.h>
-#include <unistd.h>
+#include "connection.hpp"
+#include "formats.hpp"
 
 #include <uhd/device.hpp>
 #include <uhd/exception.hpp>
@@ -16,136 +14,18 @@
 #include <uhd/utils/static.hpp>
 
 #include <algorithm>
-#include <cmath>
-#include <complex>
-#include <cstring>
 #include <iomanip>
-#include <map>
-#include <mutex>
 #include <sstream>
 
 namespace {
 
-using std::string;
-using sample = std::complex<float>;
 using action_ptr = std::shared_ptr<uhd::rfnoc::action_info>;
-
-constexpr size_t PACKET_SAMPLES = 2000;
-constexpr size_t PACKET_BYTES = 1 << 16;
-
-// The same layout and flags as packets.py.
-struct header {
-    int64_t seconds;
-    double fraction;
-    uint32_t flags, code, channel, count;
-};
-enum : uint32_t { TIMED = 1, END = 2 };
-
-class connection {
-public:
-    connection(const uhd::device_addr_t& args, const string& role)
-        : _fd(socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0)) {
-        sockaddr_un address{AF_UNIX, {}};
-        args.get("socket", "").copy(address.sun_path, sizeof address.sun_path - 1);
-        if (connect(_fd, reinterpret_cast<sockaddr*>(&address), sizeof address) != 0) {
-            close(_fd);
-            throw uhd::io_error("no virtual USRP listens at socket=" + args.get("socket", ""));
-        }
-        put(role + " " + args.to_string(), 10);
-    }
-    ~connection() { close(_fd); }
-
-    bool put(const string& packet, double timeout) {
-        return ready(POLLOUT, timeout) && send(_fd, packet.data(), packet.size(), MSG_NOSIGNAL) >= 0;
-    }
-
-    // Empty after a time-out, and, a little later, when the server is gone.
-    string take(double timeout) {
-        if (!ready(POLLIN, timeout)) return "";
-        char packet[PACKET_BYTES];
-        const ssize_t size = recv(_fd, packet, sizeof packet, 0);
-        if (size <= 0) usleep(10000);
-        return string(packet, std::max<ssize_t>(size, 0));
-    }
-
-    string call(const string& request) {
-        std::lock_guard<std::recursive_mutex> lock(_mutex);
-        const string reply = put(request, 10) ? take(30) : "";
-        if (reply.empty()) throw uhd::io_error("the virtual USRP's server is gone");
-        if (reply[0] != '+') throw uhd::value_error(reply.substr(1));
-        return reply.substr(1);
-    }
-
-    // Like UHD's own drivers, this asks the radio only for what can change by itself.
-    string get(const string& path, bool live) {
-        std::lock_guard<std::recursive_mutex> lock(_mutex);
-        if (live || !_known.count(path)) _known[path] = call("get " + path);
-        return _known[path];
-    }
-    void set(const string& path, const string& value) {
-        std::lock_guard<std::recursive_mutex> lock(_mutex);
-        _known.clear();
-        call("set " + path + " " + value);
-    }
-
-private:
-    bool ready(short event, double timeout) {
-        pollfd watch{_fd, event, 0};
-        return poll(&watch, 1, static_cast<int>(timeout * 1000)) > 0;
-    }
-    const int _fd;
-    std::recursive_mutex _mutex;
-    std::map<string, string> _known;
-};
-using link_ptr = std::shared_ptr<connection>;
 
 template <typename... T> string join(const T&... words) {
     std::ostringstream text;
     text << std::setprecision(17);
     ((text << words << ' '), ...);
     return text.str();
-}
-
-header header_of(const string& packet) {
-    header head;
-    std::memcpy(&head, packet.data(), sizeof head);
-    return head;
-}
-
-// Between the host's format of samples and the server's, which is fc32.
-struct format {
-    void (*to_host)(const sample* from, size_t count, void* buffer);
-    void (*from_host)(const void* buffer, size_t first, size_t count, sample* to);
-};
-
-const format SAME_FORMAT{
-    [](const sample* from, size_t count, void* buffer) {
-        std::copy_n(from, count, static_cast<sample*>(buffer));
-    },
-    [](const void* buffer, size_t first, size_t count, sample* to) {
-        std::copy_n(static_cast<const sample*>(buffer) + first, count, to);
-    }};
-
-template <typename T, int FULL_SCALE> format format_with() {
-    return {
-        [](const sample* from, size_t count, void* buffer) {
-            const float* parts = reinterpret_cast<const float*>(from);
-            std::transform(parts, parts + 2 * count, static_cast<T*>(buffer), [](float part) {
-                return T(FULL_SCALE == 1 ? part : std::rint(std::clamp(part, -1.f, 1.f) * FULL_SCALE));
-            });
-        },
-        [](const void* buffer, size_t first, size_t count, sample* to) {
-            const T* parts = static_cast<const T*>(buffer) + 2 * first;
-            std::transform(parts, parts + 2 * count, reinterpret_cast<float*>(to),
-                [](T part) { return float(part) / FULL_SCALE; });
-        }};
-}
-
-format format_of(const uhd::stream_args_t& stream) {
-    if (stream.cpu_format == "fc32") return SAME_FORMAT;
-    if (stream.cpu_format == "fc64") return format_with<double, 1>();
-    if (stream.cpu_format == "sc16") return format_with<int16_t, 32767>();
-    throw uhd::value_error("the virtual USRP streams fc32, fc64 or sc16");
 }
 
 size_t open_stream(const link_ptr& control, const string& way, const uhd::stream_args_t& stream) {

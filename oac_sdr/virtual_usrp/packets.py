@@ -1,4 +1,4 @@
-"""Sample and event packets, as module.cpp sends and reads them."""
+"""Sample and event packets, as the plug-in sends and reads them."""
 
 import struct
 from typing import NamedTuple

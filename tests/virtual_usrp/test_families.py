@@ -1,5 +1,6 @@
 """Each family's own habits, against figures from UHD's drivers."""
 
+import shutil
 import subprocess
 from collections import deque
 from pathlib import Path
@@ -149,7 +150,7 @@ def test_mixed_models_are_refused_with_a_frequency_that_does():
 
 
 def test_the_streamers_have_the_methods_that_are_pure_virtual_from_uhd_4_8():
-    source = Path(build.__file__).with_name("module.cpp").read_text()
+    source = f'#include "{Path(build.__file__).with_name("module.cpp")}"'
     source += """
     using action = const std::shared_ptr<uhd::rfnoc::action_info>&;
     void (receiver::*input)(action, size_t) = &receiver::post_input_action;
@@ -158,3 +159,14 @@ def test_the_streamers_have_the_methods_that_are_pure_virtual_from_uhd_4_8():
     words = ["g++", "-std=c++17", "-fsyntax-only", "-x", "c++", "-"]
     done = subprocess.run(words, input=source, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_change_to_any_source_of_the_plug_in_builds_it_anew(monkeypatch):
+    folder = Path(shutil.copytree(Path(build.__file__).parent, "copy"))
+    monkeypatch.setattr(build, "_SOURCE", folder / "module.cpp")
+    monkeypatch.setattr(build, "_build", lambda *_: None)
+    built = {build.module_folder()}
+    for name in ("module.cpp", "connection.hpp", "formats.hpp"):
+        (folder / name).write_text("")
+        built.add(build.module_folder())
+    assert len(built) == 4
