@@ -50,9 +50,14 @@ public:
     }
 
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override {
-        _rate = std::stod(_control->call(join("stream", static_cast<char>(command.stream_mode),
-            command.num_samps, command.stream_now, command.time_spec.get_full_secs(),
-            command.time_spec.get_frac_secs())));
+        try {
+            _rate = std::stod(_control->call(join("stream", static_cast<char>(command.stream_mode),
+                command.num_samps, command.stream_now, command.time_spec.get_full_secs(),
+                command.time_spec.get_frac_secs())));
+        } catch (const uhd::io_error&) {
+            // GNU Radio stops a stream in a destructor, where an error would abort the process.
+            if (command.stream_mode != uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS) throw;
+        }
     }
 
     size_t recv(const buffs_type& buffers, const size_t room, uhd::rx_metadata_t& metadata,

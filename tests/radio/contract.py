@@ -232,6 +232,22 @@ def server():
     usrps.close()
 
 
+def test_a_stream_can_be_stopped_when_the_server_has_gone(server):
+    """A node that was started by hand outlives its controller's radios."""
+    from gnuradio import uhd
+
+    from oac_sdr.radio.usrp import open_usrp
+
+    radio = open_usrp(setup_for(settings_for(testbed="n210", virtual=True), 0), server.endpoint)
+    radio.source.start()
+    server.close()
+    assert radio.source.stop()
+    with pytest.raises(RuntimeError, match="server is gone"):
+        radio.source.issue_stream_cmd(
+            uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_START_CONTINUOUS)
+        )
+
+
 def test_a_rate_that_the_radio_coerces_is_refused(server):
     from oac_sdr.radio.usrp import open_usrp
 
