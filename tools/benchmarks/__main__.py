@@ -24,6 +24,7 @@ BENCHMARKS = {
     "csv-memory": tables.memory,
     "turnaround": usrp.turnaround,
     "realtime": usrp.real_time,
+    "calls": usrp.calls,
     "montecarlo": kernels.monte_carlo,
     "help": kernels.start_up,
     "memory": loop.long_run,

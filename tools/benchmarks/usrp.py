@@ -1,6 +1,7 @@
-"""Through the real gr-uhd, on virtual USRPs whose clocks run at full speed."""
+"""Through the real gr-uhd, on virtual USRPs."""
 
 import contextlib
+import json
 import socket
 import subprocess
 import sys
@@ -14,7 +15,9 @@ import numpy as np
 from benchmarks.measure import Row, job_for
 from oac_sdr.control.backlog import Backlog
 from oac_sdr.control.controller import Controller
+from oac_sdr.errors import RunError
 from oac_sdr.fleets.launch import launch
+from oac_sdr.network.keys import Address
 from oac_sdr.virtual_usrp.process import VirtualUsrps
 
 GAP_TICKS, ROUND_TICKS, ROUNDS = 4000, 9700, 1500
@@ -28,6 +31,16 @@ FULL_SPEED = {
     "calibration": "parallel",
     "recalibrate": 50,
 }
+
+#: Calls are counted on slowed clocks: a host that falls behind takes more samples in fewer calls.
+SLOWED = {"testbed": "virtual-usrp", "air__speed": 0.03, "frame__data_symbols": "fill"}
+WIDE = {
+    "radio__sample_rate": "20 MS/s",
+    "frame__fft_size": 1024,
+    "frame__subcarriers": 768,
+    "frame__cyclic_prefix": 72,
+}
+COUNTED_FRAMES = 30
 
 
 def leads(endpoint: str) -> np.ndarray:
@@ -75,3 +88,41 @@ def real_time() -> Iterator[Row]:
         taken = time.perf_counter() - start
     yield Row("real time, K=2, for 60 s", "rounds/s", len(failed) / taken, at_least=100)
     yield Row("of those, late or otherwise failed", "%", 100 * np.mean(failed), at_most=1)
+
+
+def calls_per_frame(**keys: object) -> dict[str, float]:
+    """For each node of a run, over its last frames: `work`, `forecast` and message handlers."""
+    job = job_for(**SLOWED, **keys, link__survey_frames=8, rounds=COUNTED_FRAMES + 20)
+    testbed = job.settings.testbed
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        address, nodes = Address(f"ipc://{folder}/c"), {}
+        for name in (testbed.node(node).name for node in testbed.nodes):
+            words = [sys.executable, "-m", "benchmarks.counted", address.endpoint, name]
+            nodes[name] = stack.enter_context(
+                subprocess.Popen([*words, f"{folder}/{name}"], stdout=2)
+            )
+            stack.callback(nodes[name].kill)
+        with launch(job.settings, job.catalog, address) as fleet:
+            rounds = Controller(job.settings, fleet, job.catalog).aggregate(Backlog(job.source, 0))
+            if (good := np.mean([each.record.fault is None for each in rounds])) < 0.8:
+                raise RunError(f"only {good:.0%} of the rounds were good; is the machine busy?")
+        if any(node.wait(30) for node in nodes.values()):
+            raise RunError("a node failed")
+        marks = {name: json.loads(Path(folder, name).read_text()) for name in nodes}
+    rates = {}
+    for name, (*earlier, (end, after)) in marks.items():
+        start, before = [mark for mark in earlier if mark[0] <= end - COUNTED_FRAMES][-1]
+            print(
+                name,
+                good,
+                {k: round((v - before.get(k, 0)) / (end - start), 2) for k, v in after.items()},
+            )
+        rates[name] = (sum(after.values()) - sum(before.values())) / (end - start)
+    return rates
+
+
+def calls() -> Iterator[Row]:
+    wide, narrow = calls_per_frame(**WIDE), calls_per_frame()
+    for name, who in (("device0", "a device"), ("ap", "the access point")):
+        what = f"calls into Python by {who}, 20 MS/s against 1 MS/s"
+        yield Row(what, "a frame", wide[name], narrow[name], at_most=1.5)
