@@ -112,11 +112,6 @@ def calls_per_frame(**keys: object) -> dict[str, float]:
     rates = {}
     for name, (*earlier, (end, after)) in marks.items():
         start, before = [mark for mark in earlier if mark[0] <= end - COUNTED_FRAMES][-1]
-            print(
-                name,
-                good,
-                {k: round((v - before.get(k, 0)) / (end - start), 2) for k, v in after.items()},
-            )
         rates[name] = (sum(after.values()) - sum(before.values())) / (end - start)
     return rates
 
