@@ -20,11 +20,11 @@ from oac_sdr.config.testbed import ACCESS_POINT, Testbed
 from oac_sdr.priority import Priority, ask_for_real_time
 from oac_sdr.virtual_usrp.device import VirtualUsrp
 from oac_sdr.virtual_usrp.families import parse_args
-from oac_sdr.virtual_usrp.packets import PACKET_BYTES, Packet
+from oac_sdr.virtual_usrp.packets import PACKET_BYTES, PACKET_SAMPLES, Packet
 from oac_sdr.virtual_usrp.tree import Tree
 from oac_sdr.virtual_usrp.usb import UsbBus
 
-#: Samples reach the hosts in packets about this long.
+#: Samples reach the hosts this often, and at high rates as often as they fill a packet.
 _STEP_S = 0.0005
 
 #: A slowed clock also stands still while this process is held up for longer than a step and this.
@@ -51,6 +51,7 @@ class Server:
         self._nodes = np.array(testbed.nodes)
         self._rate_hz, self._speed = testbed.ticks(1), testbed.air.speed
         self._true_tick = self._aired_tick = 0.0
+        self._step_ticks = min(_STEP_S * self._rate_hz, PACKET_SAMPLES)
         self._ahead_ticks = testbed.ticks(_AHEAD_S)
         self._errors_due = -1.0
         self._clients: dict[socket.socket, _Client | None] = {}
@@ -64,7 +65,7 @@ class Server:
             # Setting the time takes seconds of radio time, so the clock is slow only in a stream.
             streaming = any(usrp.receiver.position is not None for usrp in self._usrps.values())
             speed = self._speed if streaming else 1.0
-            due_s = _STEP_S - (self._true_tick - self._aired_tick) / self._rate_hz
+            due_s = (self._step_ticks - (self._true_tick - self._aired_tick)) / self._rate_hz
             watched = [each for each, client in self._clients.items() if self._may_read(client)]
             wait_s = max(due_s / speed - (time.monotonic() - last), 0) if streaming else 0.002
             readable = select.select([sys.stdin, self._listener, *watched], [], [], wait_s)[0]
@@ -82,7 +83,7 @@ class Server:
                     self._read(each)
             if elapsed_s > wait_s:
                 self._tick((elapsed_s - wait_s) * speed * self._rate_hz)
-            if self._true_tick - self._aired_tick >= _STEP_S * self._rate_hz:
+            if self._true_tick - self._aired_tick >= self._step_ticks:
                 self._air()
             self._answer_requests()
             self._flush()
