@@ -12,7 +12,8 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from oac_sdr.agent.device import Device
     from oac_sdr.errors import InputError, OacError, OacWarning, RunError
-    from oac_sdr.experiment.session import Estimate, Session
+    from oac_sdr.experiment.estimate import Estimate
+    from oac_sdr.experiment.session import Session
     from oac_sdr.results.run import Run, load_run
     from oac_sdr.schemes.general import Knowledge, Scheme
     from oac_sdr.schemes.interfaces import Combiner, Precoder
@@ -44,6 +45,7 @@ _MODULES = (
     "schemes.general",
     "results.run",
     "agent.device",
+    "experiment.estimate",
     "experiment.session",
 )
 __getattr__ = importer(__name__, __all__, _MODULES)

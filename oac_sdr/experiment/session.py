@@ -3,9 +3,8 @@
 import contextlib
 import threading
 import weakref
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from numbers import Integral, Real
 from os import PathLike, fspath
 from pathlib import Path
@@ -14,7 +13,6 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oac_sdr.arrays import Array, FloatArray
 from oac_sdr.config.experiment import FunctionName
 from oac_sdr.config.load import overrides_from
 from oac_sdr.control.backlog import Backlog
@@ -28,6 +26,7 @@ from oac_sdr.data.source import Source
 from oac_sdr.data.trees import Tree
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.experiment.collection import Collection
+from oac_sdr.experiment.estimate import Estimate, Form, assembled, estimate_from
 from oac_sdr.experiment.job import Job, prepare
 from oac_sdr.experiment.session_log import SessionLog
 from oac_sdr.experiment.steering import Steering
@@ -37,7 +36,6 @@ from oac_sdr.fleets.remote import RemoteFleet
 from oac_sdr.fleets.tapped import TappedFleet
 from oac_sdr.network.command_queue import CommandQueue
 from oac_sdr.network.keys import Address
-from oac_sdr.results.assembly import Assembly
 from oac_sdr.results.caveats import announce, of_call
 from oac_sdr.results.record import Event, Scored
 from oac_sdr.results.summary import Spending
@@ -45,9 +43,6 @@ from oac_sdr.schemes.code import name_of
 
 #: One array or one model for each device.
 PerDevice: TypeAlias = ArrayLike | Sequence[Any]
-
-#: A result's shape, or the row of a model.
-Form: TypeAlias = tuple[int, ...] | Row
 
 _ONLY_IN_RUNS = (
     "rounds",
@@ -57,33 +52,6 @@ _ONLY_IN_RUNS = (
     "weights",
     "bins",
 )
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """What the air computed. NumPy takes it for its `value`.
-
-    Attributes:
-        value: In the shape of one device's array, or a histogram's counts. For models, it has
-            their structure, types and dtypes, and `error` and `counts` have their structure.
-        error: The RMS error of each entry of `value`, as theory predicts it, or as the rounds'
-            known symbols show it if that is more.
-        devices: The devices that took part in every round. If that is not all, `value` is the
-            function over those that were there.
-        edges: Of a histogram's bins; otherwise None.
-        warnings: What is wrong with this result. Each is also issued as an `OacWarning`.
-        counts: How many devices each entry of `value` is over. Masks and lost devices lower it.
-    """
-
-    value: Any
-    error: Any
-    devices: tuple[int, ...]
-    edges: FloatArray | None = None
-    warnings: tuple[str, ...] = ()
-    counts: Any = field(default_factory=lambda: np.zeros(0, int))
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.value, dtype)
 
 
 class Session:
@@ -300,14 +268,9 @@ class Session:
     def _assemble(
         self, function: Function, source: Source, form: Form, rounds: list[Scored], devices: int
     ) -> Estimate:
-        assembly = Assembly(source.shape, function, rounds)
-        if missing := source.shape.blocks - len(assembly.chosen):
-            fault = Counter(filter(None, (each.record.fault for each in rounds))).most_common(1)
-            cause = f"{fault[0][0]}: {fault[0][0].meaning}" if fault else "the operator stopped it"
-            raise RunError(f"{missing} of {source.shape.blocks} blocks failed ({cause})")
-        used = list(assembly.chosen.values())
+        assembly = assembled(source.shape, function, rounds)
         warnings = of_call(
-            used,
+            list(assembly.chosen.values()),
             self._spending.add(each.record for each in rounds),
             self._controller.settings,
             source.shape,
@@ -315,19 +278,7 @@ class Session:
             devices,
         )
         self._events.clear()
-        value, error, counts = assembly.result(), assembly.predicted_error(), assembly.counts()
-        if isinstance(form, Row):
-            value, error, counts = form.values(value), form.errors(error), form.counts(counts)
-        else:
-            value, error, counts = value.reshape(form), error.reshape(form), counts.reshape(form)
-        return Estimate(
-            value,
-            error,
-            tuple(sorted(frozenset.intersection(*(frozenset(each.devices) for each in used)))),
-            np.array(function.edges) if function.edges else None,
-            tuple(warnings),
-            counts,
-        )
+        return estimate_from(assembly, function, form, warnings)
 
     def _aggregate(self, function: Function, backlog: Backlog, form: Form) -> list[Scored]:
         shape, leaves = ((form.length,), form.leaves) if isinstance(form, Row) else (form, ())

@@ -10,7 +10,7 @@ import numpy as np
 
 from oac_sdr.arrays import Array, decibels, power_of
 from oac_sdr.errors import InputError, RunError, suggest
-from oac_sdr.experiment.session import Estimate
+from oac_sdr.experiment.estimate import Estimate
 from oac_sdr.flower.radios import Radios
 from oac_sdr.results.caveats import announce
 
