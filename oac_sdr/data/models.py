@@ -11,6 +11,8 @@ from oac_sdr.data.source import Span
 from oac_sdr.data.trees import Leaf, Tree, difference, is_tensor, limits
 from oac_sdr.errors import InputError
 
+_UNLIKE = 10
+
 
 class Row:
     """Where each leaf lies in a row of real values.
@@ -157,6 +159,23 @@ def gathered(arrays: Any, devices: int) -> Array | Models:
             "or one model per device"
         )
     return Models([Tree(model, f"device {k}") for k, model in enumerate(arrays)])
+
+
+def shared_scale_warnings(arrays: Any, data: Array | Models) -> list[str]:
+    """Layers of one shape were stacked, and so share a scale. That can drown the smallest."""
+    layers = arrays[0] if isinstance(arrays, list | tuple) else None
+    if isinstance(data, Models) or not isinstance(layers, list | tuple) or data.ndim < 3:
+        return []
+    if not (isinstance(layers[0], np.ndarray) or is_tensor(layers[0])):
+        return []
+    sizes = [float(np.ma.filled(data[:, at].std(), 0)) for at in range(data.shape[1])]
+    if not (sizes := [size for size in sizes if size]) or max(sizes) < _UNLIKE * min(sizes):
+        return []
+    return [
+        "The layers have one shape, so they count as one array with one scale, though one is "
+        f"{max(sizes) / min(sizes):.3g} times as large as another. To give each its own, pass "
+        "dict(enumerate(layers)) for each device."
+    ]
 
 
 def _untensored(node: Any) -> Any:

@@ -21,7 +21,7 @@ from oac_sdr.data.checks import check_values
 from oac_sdr.data.cutting import cut_data
 from oac_sdr.data.functions import Function
 from oac_sdr.data.model_source import cut_models
-from oac_sdr.data.models import Models, Row, gathered
+from oac_sdr.data.models import Models, Row, gathered, shared_scale_warnings
 from oac_sdr.data.source import Source
 from oac_sdr.data.trees import Tree
 from oac_sdr.errors import InputError, RunError
@@ -249,6 +249,8 @@ class Session:
         with self._turn:
             rounds = self._aggregate(function, Backlog(source, settings.experiment.retries), form)
             estimate = self._assemble(function, source, form, rounds, self.devices)
+        if name != "histogram" and (stacked := shared_scale_warnings(arrays, data)):
+            estimate = replace(estimate, warnings=(*stacked, *estimate.warnings))
         announce(estimate.warnings, stacklevel=3)
         return estimate
 

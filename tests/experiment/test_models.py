@@ -176,3 +176,10 @@ def test_a_stored_call_is_in_real_units():
     rounds.write_text(rounds.read_text().replace('{"values":1,', '{"values":2,'))
     with pytest.raises(oac_sdr.InputError, match="damaged"):
         oac_sdr.load_run("run").estimate()
+
+
+@pytest.mark.parametrize(("size", "warns"), [(1e-4, True), (0.5, False), (0, False)])
+def test_stacked_layers_of_unlike_sizes_are_warned_of(air, size, warns):
+    values = np.random.default_rng(0).normal(size=(air.devices, 2, 100))
+    warnings = air.sum([[first, size * second] for first, second in values]).warnings
+    assert any("dict(enumerate(layers))" in each for each in warnings) == warns
