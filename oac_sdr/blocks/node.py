@@ -1,10 +1,8 @@
 """The blocks that run a device or the access point between a radio's source and its sink."""
 
-import contextlib
 import math
 import queue
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -116,31 +114,35 @@ class BurstSource(SampleBlock):
         self.rate_hz, self.padding_ticks = 1, 0
         #: None only ends a wait.
         self.bursts: queue.SimpleQueue[Burst | None] = queue.SimpleQueue()
-        self._left: deque[ComplexArray] = deque()
+        self._left: ComplexArray = np.empty((antennas, 0), np.complex64)
         for antenna in range(antennas):  # for all ports at once, GNU Radio would print a line
             self.set_min_output_buffer(antenna, 2 * call_size)
 
     def work(self, _: object, outputs: Sequence[ComplexArray]) -> int:
-        if not self._left:
-            with contextlib.suppress(queue.Empty):
-                if burst := self.bursts.get(timeout=_WAIT_S):
-                    self._begin(burst)
-        done = 0
-        while self._left and done < len(outputs[0]):
-            count, rest = pour(self._left.popleft(), [output[done:] for output in outputs])
-            done += count
-            if rest.size:
-                self._left.appendleft(rest)
-        return done
+        if not self._left.size:
+            try:
+                burst = self.bursts.get(timeout=_WAIT_S)
+            except queue.Empty:
+                return 0
+            if burst is None:
+                return 0
+            pad = self.padding_ticks
+            length: int = burst.samples.shape[1] + 2 * pad
+            self._tag(burst.start_tick - pad, length)
+            if length <= len(outputs[0]):  # padded in place, since a copy is part of the turnaround
+                for output, row in zip(outputs, burst.samples, strict=True):
+                    output[:pad] = output[length - pad : length] = 0
+                    output[pad : length - pad] = row
+                return length
+            self._left = np.pad(burst.samples, [(0, 0), (pad, pad)])
+        count, self._left = pour(self._left, outputs)
+        return count
 
-    def _begin(self, burst: Burst) -> None:
-        pad, (antennas, length) = self.padding_ticks, burst.samples.shape
-        zeros = np.zeros((antennas, pad), np.complex64)
-        self._left.extend([zeros, burst.samples, zeros] if pad else [burst.samples])
-        # gr-uhd reads the tags of its first input alone.
+    def _tag(self, start_tick: int, length: int) -> None:
+        """gr-uhd reads the tags of its first input alone."""
         block, at = self.gateway, self.gateway.nitems_written(0)
-        block.add_item_tag(0, at, tags.TX_TIME, tags.time_tag(burst.start_tick - pad, self.rate_hz))
-        block.add_item_tag(0, at, tags.LENGTH, pmt.from_long(length + 2 * pad))
+        block.add_item_tag(0, at, tags.TX_TIME, tags.time_tag(start_tick, self.rate_hz))
+        block.add_item_tag(0, at, tags.LENGTH, pmt.from_long(length))
 
     def send_at_once(self, burst: Burst) -> None:
         """Step aside, or the burst would wait for the caller to free the GIL and the core."""
