@@ -71,19 +71,16 @@ def echo_through(block, setup):
 
 
 def test_a_drawn_flowgraph_takes_a_wide_frame_in_a_handful_of_calls(monkeypatch):
-    calls = count_calls(monkeypatch)
-    echo_through(
-        NodeBlock(2), setup_for(settings_for(testbed="wideband", antennas=2), ACCESS_POINT)
-    )
-    assert calls["ProtocolSink"] <= 4 * FRAMES
-    assert calls["BurstSource"] <= 2 * FRAMES  # two only if the sink is behind
+    calls, block = count_calls(monkeypatch), NodeBlock(2)
+    echo_through(block, setup_for(settings_for(testbed="wideband", antennas=2), ACCESS_POINT))
+    assert 0 < calls[block._protocol] <= 4 * FRAMES
+    assert 0 < calls[block._bursts] <= 2 * FRAMES  # two only if the sink is behind
 
 
 def test_a_frame_that_outgrows_the_buffers_still_passes_whole(monkeypatch):
-    calls = count_calls(monkeypatch)
-    setup = setup_for(settings_for(testbed="wideband"), ACCESS_POINT)
-    echo_through(NodeBlock(1, CallSizes(4096, 4096)), setup)
-    assert min(calls["ProtocolSink"], calls["BurstSource"]) > 20 * FRAMES
+    calls, block = count_calls(monkeypatch), NodeBlock(1, CallSizes(4096, 4096))
+    echo_through(block, setup_for(settings_for(testbed="wideband"), ACCESS_POINT))
+    assert min(calls[block._protocol], calls[block._bursts]) > 20 * FRAMES
 
 
 def test_a_simulated_node_on_lab_keeps_the_default_buffers():

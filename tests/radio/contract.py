@@ -144,11 +144,14 @@ def test_a_frame_at_20_ms_per_s_passes_in_a_handful_of_calls(testbed, monkeypatc
         heard, *faults = rig.play(speaks, listens((0, 50_001, 120_000)))
         frames = (rig.access_point.now() - began) / 200_000
     assert_sample_for_sample(heard, signal)
-    assert faults == [FINE, FINE] and calls["BurstSource"] == 1
-    if rig.device.continuous:  # three a frame, for each of the two nodes
-        assert calls["ProtocolSink"] <= 2 * 3 * (frames + 1)
+    device, access_point = (graph._block for graph in rig.graphs)
+    assert faults == [FINE, FINE] and calls[device._bursts] == 1
+    if rig.device.continuous:
+        for node in (device, access_point):
+            assert 0 < calls[node._protocol] <= 3 * (frames + 1)
     else:
-        assert calls["ProtocolSink"] == calls["SimulatedSource"] == calls["SimulatedSink"] == 1
+        path = rig.device.sink, rig.access_point.source, access_point._protocol
+        assert [calls[block] for block in path] == [1, 1, 1]
 
 
 def fault(node, kind, burst=1):

@@ -90,12 +90,12 @@ class Rig(contextlib.ExitStack):
 
 
 def count_calls(monkeypatch):
-    """For each kind of block, the calls from now on in which it moves samples."""
+    """For each block, the calls from now on in which it moves samples."""
     counts, work = Counter(), SampleBlock.handle_general_work
 
     def counted(block, *arguments):
         done = work(block, *arguments)
-        counts[type(block).__name__] += done > 0
+        counts[block] += done > 0
         return done
 
     monkeypatch.setattr(SampleBlock, "handle_general_work", counted)
