@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from oac_sdr.arrays import ComplexArray, amplitude_of
+from oac_sdr.arrays import ComplexArray, amplitude_of, mean_power
 from oac_sdr.faults import Fault
 from oac_sdr.node.program import FrameError, Listen, Steps, Stopwatch
 from oac_sdr.node.setup import Setup, Terms
@@ -31,6 +31,8 @@ _SNR_PILOTS = 30
 _HIT, _HIT_IN_SURVEY = 3, 6
 #: More hits in a row than this, with no pilot to be found in them, are no passing interference.
 _MOST_HITS = 3
+#: A channel that can be predicted does not lose this much of its power in one frame.
+_SUDDEN = 30
 
 
 class Downlink:
@@ -166,7 +168,7 @@ class Downlink:
                 if not at_tail:
                     self._read_echo(frame, grid[len(sent) :] / amplitude, estimate, amplitude)
                 estimate = tracker.update(tick + layout.pilot_ticks // 2, each, estimate, at_tail)
-        if self.survey and self._setup.predicts and not at_tail:
+        if self.survey and self._setup.predicts and not (at_tail or self._is_lost(estimate, frame)):
             carrier = self._timebase.carrier(self._middle(frame))
             self.predictor.add(carrier, self.smooth(estimate.response, amplitude))
         return estimate
@@ -208,6 +210,13 @@ class Downlink:
             (self.nominal / amplitude) ** 2, 1, estimate.gain / survey.gain
         )
         return estimate.noise_power > _HIT * usual
+
+    def _is_lost(self, estimate: Estimate, frame: int) -> bool:
+        """No fade comes so suddenly: the pilot was never sent, and says nothing of the channel."""
+        if estimate.detected or self._heard_frame != frame - 1:
+            return False
+        due = self.predict(self._middle(frame))
+        return due is not None and mean_power(due[0]) > _SUDDEN * estimate.detection_gain
 
     def _middle(self, frame: int) -> int:
         return self._layout.pilot_tick(frame) + self._layout.pilot_ticks // 2

@@ -147,3 +147,21 @@ def test_the_adaptive_policy_follows_a_tenfold_rise_in_beta_and_beats_a_fixed_pe
 def test_a_notch_at_the_carrier_does_not_stop_bring_up(caplog):
     run = Direct(testbed="free-running", air__fading="static", seed=1002, rounds=10)
     assert "device1 is too faint" in caplog.text and run.summary.nmse_db < -16
+
+
+def test_a_pilot_that_was_never_sent_does_not_spoil_the_next_rounds(monkeypatch):
+    def drop_one(run, record):
+        medium, ticks = run.fleet.medium, run.job.settings.layout.round_ticks
+        if record.round == 0:
+            lost, send = record.frame + 15, medium.transmit
+            medium.transmit = lambda node, tick, samples: send(
+                node, tick, samples * (node != -1 or tick // ticks != lost)
+            )
+
+    def mse_after():
+        keys = {"air__fading": "doppler", "air__coherence_time": "100 ms", "recalibrate": "never"}
+        return Direct(drop_one, **keys, rounds=20).table["mse"][16:19].mean()
+
+    mended = mse_after()
+    monkeypatch.setattr("oac_sdr.node.downlink._SUDDEN", float("inf"))
+    assert mended < 0.1 and mse_after() > 5 * mended
