@@ -96,6 +96,11 @@ class Layout:
         tail = self.tracked * (self.pilot_ticks + self.frame.guard)
         return self.round_ticks - 3 * self.frame.guard - self.downlink_ticks - tail
 
+    def is_full(self, gap_ticks: int) -> bool:
+        """Whether too little of a round is left after its burst for a host to decode that."""
+        burst = self.uplink_symbols * self.symbol_ticks
+        return self._room - gap_ticks - burst < min(gap_ticks, burst // 2)
+
     def room_after_pilot(self, gap_ticks: int, answers: bool) -> int:
         """For a frame's other bursts. One that the next frame `answers` must end a gap earlier."""
         return self._room - gap_ticks * (answers or self.echoes)

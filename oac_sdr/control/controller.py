@@ -242,6 +242,11 @@ class Controller:
         )
         self._planner.compose(stretch, first_frame, self.next_round, devices, blocks)
         self.next_round += len(blocks)
+        # The access point sends a plan's first pilot only when it has decoded the plan before.
+        if self.settings.testbed.on_usrps and self.settings.layout.is_full(
+            self._dispatcher.gap_ticks
+        ):
+            stretch.entries.append(Entry(Track(frame=first_frame + len(stretch.entries))))
         # A slow solver can use up the lead. The designs are then a little stale, but not late.
         if (delay := self._dispatcher.first_frame(share_of_lead=0.5) - first_frame) > 0:
             stretch = stretch.postponed(delay)

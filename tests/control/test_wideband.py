@@ -58,3 +58,12 @@ def test_a_device_gives_each_symbol_of_a_long_burst_its_own_delay(monkeypatch):
     following = Direct(**keys, seed=3).summary.nmse_db
     monkeypatch.setattr("oac_sdr.node.timebase._HARMLESS_SLIP_TICKS", np.inf)
     assert following < -12 and Direct(**keys, seed=3).summary.nmse_db > following + 3
+
+
+@pytest.mark.parametrize(
+    ("testbed", "symbols", "rests"),
+    [("virtual-usrp", "fill", 1), ("virtual-usrp", 12, 0), ("lab", "fill", 0)],
+)
+def test_on_a_running_clock_a_plan_of_full_frames_ends_with_a_rest(testbed, symbols, rests):
+    run = Direct(testbed=testbed, frame__data_symbols=symbols, rounds=12, link__survey_frames=8)
+    assert [each.frames for each in run.records[1:]] == [1] * 9 + [1 + rests, 1]
