@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, phasor
+from oac_sdr.arrays import ComplexArray
 
 _PAGE_TICKS = 4096
 
@@ -25,6 +25,9 @@ class Noise:
     def _page(self) -> ComplexArray:
         """An exponential power at a uniform phase: three times as fast as `standard_normal`."""
         quantiles, turns = self._rng.random((2, len(self._left), _PAGE_TICKS), np.float32)
-        page = phasor(2 * np.pi * turns)
-        page *= np.sqrt(-self._power * np.log(1 - quantiles))
+        turns *= np.float32(2 * np.pi)
+        sizes = np.sqrt(-self._power * np.log(1 - quantiles))
+        page = np.empty(turns.shape, np.complex64)
+        np.multiply(np.cos(turns), sizes, out=page.real)
+        np.multiply(np.sin(turns), sizes, out=page.imag)
         return page

@@ -81,13 +81,14 @@ class Measured:
 
 def histogram(gains: FloatArray) -> tuple[int, ...]:
     """The counts that `Measured` takes. Gains beyond the bins count in the outermost."""
-    inside = np.log(np.maximum(gains, 1e-30)).clip(_LOG_EDGES[0] + 1e-4, _LOG_EDGES[-1] - 1e-4)
-    return tuple(np.histogram(inside, _LOG_EDGES)[0].tolist())
+    places = (np.log(np.maximum(gains, 1e-30)) - _LOG_EDGES[0]) / (_LOG_EDGES[1] - _LOG_EDGES[0])
+    bins = places.clip(0, BINS - 1).astype(int)
+    return tuple(np.bincount(bins.ravel(), minlength=BINS).tolist())
 
 
 def mean_log(counts: Sequence[int]) -> float:
     """E[ln x] of a histogram, which is the lower the deeper its fades are."""
-    return float(np.average(_LOG_EDGES[1:] + _LOG_EDGES[:-1], weights=counts)) / 2
+    return float((_LOG_EDGES[1:] + _LOG_EDGES[:-1]) @ counts) / (2 * sum(counts))
 
 
 def _tail(weights: FloatArray) -> FloatArray:

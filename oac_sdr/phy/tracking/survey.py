@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, FloatArray, power_of
+from oac_sdr.arrays import ComplexArray, FloatArray, mean_power, power_of
 from oac_sdr.phy.estimation import Estimate
 from oac_sdr.phy.smoothing import Smoother, best_width
 from oac_sdr.theory.gains import histogram, mean_log
@@ -69,8 +69,8 @@ class RunningSurvey:
         self._pooled = np.zeros(2)
 
     def add(self, response: ComplexArray) -> None:
-        self._latest.append(gains := power_of(response))
-        self._pooled += gains.mean(), 1
+        self._latest.append(power_of(response))
+        self._pooled += mean_power(response), 1
 
     def revise(self, survey: Survey) -> Survey | None:
         """A new survey, if the mean gain has moved, or the fades have grown or gone."""
