@@ -3,6 +3,7 @@
 import statistics
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,8 @@ from oac_sdr.fleets.direct import DirectFleet
 
 DEVICES, MILLION = 10, 10**6
 ENGINES = {"radio": "flowgraphs", "direct": "direct"}
+
+warnings.simplefilter("ignore", oac_sdr.OacWarning)
 
 
 def _model(values: int) -> np.ndarray:
