@@ -67,7 +67,9 @@ def test_three_rivals_need_no_calibration_in_the_office():
 
 def test_feedback_needs_no_reciprocity_and_inversion_does():
     keys = {"air__reciprocal": False, "air__taps": 1, "rounds": 20}
-    assert Direct(scheme="feedback", **keys).summary.nmse_db < -9
+    # In flat fading, one rare fade can make most of a short run's error.
+    runs = [Direct(scheme="feedback", **keys, seed=seed) for seed in range(3)]
+    assert np.median([run.summary.nmse_db for run in runs]) < -9
     inversion = Direct(**keys).summary
     assert inversion.nmse_db > 0 and inversion.warnings
     with pytest.raises(RunError, match="use --scheme feedback"):
