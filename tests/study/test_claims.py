@@ -7,6 +7,8 @@ import pytest
 from oac_sdr.study.claims import judge
 from oac_sdr.study.paper import reproduce
 
+pytestmark = pytest.mark.xdist_group("claims")
+
 
 @pytest.fixture(scope="module")
 def panels():
