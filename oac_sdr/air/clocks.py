@@ -70,8 +70,8 @@ class Clocks:
         """Free what lies before this time."""
         old = int(true_tick / self.wander.step_ticks) - self._first_point
         old = min(old, self._points.shape[1] - 1)
-        if old > self._points.shape[1] // 2:
-            self._points = self._points[:, old:].copy()
+        if old > 0:
+            self._points = self._points[:, old:]
             self._first_point += old
 
     def _wandered(self, nodes: IntArray, true_ticks: FloatArray) -> FloatArray:
@@ -79,7 +79,6 @@ class Clocks:
         while position.max() >= self._points.shape[1] - 1:
             self._points = np.hstack([self._points, self.wander.next_page()])
         point = position.astype(int)
-        at = point + nodes % len(self._points) * self._points.shape[1]
-        before, after = self._points.take(at), self._points.take(at + 1)
+        before, after = self._points[nodes, point], self._points[nodes, point + 1]
         wandered: FloatArray = before + (after - before) * (position - point)
         return wandered

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray
+from oac_sdr.arrays import ComplexArray, phasor
 
 _PAGE_TICKS = 4096
 
@@ -25,9 +25,6 @@ class Noise:
     def _page(self) -> ComplexArray:
         """An exponential power at a uniform phase: three times as fast as `standard_normal`."""
         quantiles, turns = self._rng.random((2, len(self._left), _PAGE_TICKS), np.float32)
-        turns *= np.float32(2 * np.pi)
-        sizes = np.sqrt(-self._power * np.log(1 - quantiles))
-        page = np.empty(turns.shape, np.complex64)
-        np.multiply(np.cos(turns), sizes, out=page.real)
-        np.multiply(np.sin(turns), sizes, out=page.imag)
+        page = phasor(2 * np.pi * turns)
+        page *= np.sqrt(-self._power * np.log(1 - quantiles))
         return page
