@@ -73,8 +73,7 @@ def _error_rows(run: Run) -> Iterator[tuple[str, str]]:
     interval = f" ± {figure(summary.mse_ci95, 2)}" if summary.mse_ci95 else ""
     yield "MSE", figure(summary.mse) + interval
     if summary.mse is None:
-        is_vote = run.manifest.function.name == "majority-vote" and summary.mse_theory is None
-        yield "wrong probe votes" if is_vote else "probe MSE", figure(summary.probe_mse)
+        yield "probe MSE", figure(summary.probe_mse)
     yield "theory", _theory(run)
     yield "NMSE", _nmse(run)
     if summary.error_budget:
