@@ -11,8 +11,9 @@ import numpy as np
 from oac_sdr.agent.filling import filled
 from oac_sdr.arrays import ComplexArray, FloatArray, IntArray
 from oac_sdr.data.cutting import agreed_range
-from oac_sdr.data.model_source import spread_over, spreads, symbols
+from oac_sdr.data.model_source import spread_over, spreads
 from oac_sdr.data.models import Models
+from oac_sdr.data.source import as_symbols
 from oac_sdr.data.trees import Leaf
 from oac_sdr.errors import InputError, RunError
 from oac_sdr.network.messages import ModelPart, Offer, Scales, StepOver
@@ -145,7 +146,7 @@ class Updates:
         first, last = np.searchsorted(step.edges, [start, stop])
         scales = np.frombuffer(told.scales, "<f8")[first:last]
         data = told.weight * step.update[None, start:stop] - told.offset
-        return symbols(data, spread_over(scales, np.diff(step.edges[first : last + 1])), width)
+        return as_symbols(data, spread_over(scales, np.diff(step.edges[first : last + 1])), width)
 
 
 def _rounded_up(exact: FloatArray) -> FloatArray:

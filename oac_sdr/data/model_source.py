@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oac_sdr.arrays import ComplexArray, FloatArray, IntArray
+from oac_sdr.arrays import FloatArray, IntArray
 from oac_sdr.config.experiment import FunctionName
 from oac_sdr.config.settings import Settings
 from oac_sdr.data.cutting import range_for
 from oac_sdr.data.functions import Function
 from oac_sdr.data.models import Models
-from oac_sdr.data.source import Block, Pieces, Shape, Span, placement
+from oac_sdr.data.source import Block, Pieces, Shape, Span, as_symbols, placement
 from oac_sdr.errors import InputError
 
 
@@ -43,12 +43,12 @@ class ModelSource:
         data = self._function.terms(self._models.take(span, self._centres))[term]
         if self._spans:
             offset, scale = placement(self._spans[term])
-            values = symbols(data - offset.real, scale, self.shape.width)
+            values = as_symbols(data - offset.real, scale, self.shape.width)
             return Block(index, self.shape, values, scale, np.full(len(data), offset))
         sizes = self._models.row.sizes(span)
         means = _centre(data, sizes)
         scales = spreads(data, sizes).max(axis=0)
-        values = symbols(data, spread_over(scales, sizes), self.shape.width)
+        values = as_symbols(data, spread_over(scales, sizes), self.shape.width)
         return Block.of_pieces(index, self.shape, values, Pieces(sizes, scales, means))
 
 
@@ -85,13 +85,6 @@ def spreads(data: FloatArray, sizes: IntArray) -> FloatArray:
     squares /= spread_over(np.where(peaks, peaks, 1), sizes)  # or tiny data would underflow
     squares *= squares
     return np.asarray(peaks * np.sqrt(2 * np.add.reduceat(squares, starts, axis=1) / sizes))
-
-
-def symbols(data: FloatArray, scales: FloatArray | float, width: int) -> ComplexArray:
-    """Real values over their scales, in pairs, with zeros after them."""
-    pairs = np.zeros((len(data), 2 * width), np.float32)
-    np.divide(data, np.where(scales, scales, 1), out=pairs[:, : data.shape[1]], casting="same_kind")
-    return pairs.view(np.complex64)
 
 
 def _centre(data: FloatArray, sizes: IntArray) -> FloatArray:

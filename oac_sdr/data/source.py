@@ -120,6 +120,13 @@ def placement(span: Span) -> tuple[complex, float]:
     return (1 + 1j) * (span[0] + span[1]) / 2, float((span[1] - span[0]) / 2**0.5)
 
 
+def as_symbols(data: FloatArray, scales: FloatArray | float, width: int) -> ComplexArray:
+    """Real values over their scales, in pairs, with zeros after them."""
+    pairs = np.zeros((len(data), 2 * width), np.float32)
+    np.divide(data, np.where(scales, scales, 1), out=pairs[:, : data.shape[1]], casting="same_kind")
+    return pairs.view(np.complex64)
+
+
 class Source(Protocol):
     shape: Shape
     #: What the sums are for, where that is known.
@@ -178,9 +185,7 @@ class ArraySource:
         return self._terms[self.shape.term(index)][:, self.shape.span(index)]
 
     def _fit(self, symbols: ComplexArray, scale: float) -> ComplexArray:
-        values = np.zeros((len(symbols), self.shape.width), np.complex64)
-        values.view(np.float32)[:, : 2 * symbols.shape[1]] = symbols.view(float) / (scale or 1)
-        return values
+        return as_symbols(symbols.view(float), scale, self.shape.width)
 
     def centred(self, index: int) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """A block's symbols less each device's mean; those means; and each device's RMS."""
