@@ -133,6 +133,11 @@ class Layout:
         return 2 * self.frame.guard
 
     @property
+    def hoped_gap_ticks(self) -> int:
+        """The shortest that bring-up may come to. What does not fit beside it never will."""
+        return self.shortest_gap_ticks if self.frame.gap_s is None else self.gap_ticks
+
+    @property
     def longest_gap_ticks(self) -> int:
         room = self._room
         return min(
@@ -176,8 +181,15 @@ class Layout:
 
     def round_ms_for(self, gap_ticks: int) -> float:
         """A round that is long enough for this gap."""
-        missing = 2 * (gap_ticks - self.longest_gap_ticks)
-        return -(-(self.round_ticks + missing) * 1e3 // self.sample_rate_hz)
+        return self.round_ms_with(2 * (gap_ticks - self.longest_gap_ticks))
+
+    def round_ms_with(self, more_ticks: int) -> float:
+        """A round that is this much longer, in whole milliseconds."""
+        return -(-(self.round_ticks + more_ticks) * 1e3 // self.sample_rate_hz)
+
+    def turn_ticks(self, advance_ticks: int) -> int:
+        """What a device with this advance needs between listening and transmitting."""
+        return self.frame.guard + max(advance_ticks, self.frame.guard)
 
     def check(self) -> None:
         """Refuse a frame whose bursts do not fit."""

@@ -27,11 +27,11 @@ def fit_reply(
     end = gap_ticks + layout.uplink_symbols * layout.symbol_ticks
     end += soundings_ticks(layout, devices) * (coding.needs == "soundings")
     if coding.needs == "reply":
-        turn_ticks = layout.frame.guard + max(advance_ticks, layout.frame.guard)
+        turn_ticks = layout.turn_ticks(advance_ticks)
         timing = Timing(rides=False, symbols=max(devices, 2), turn_ticks=turn_ticks)
         end = timing.ticks(layout, devices, gap_ticks)[-1]
     if (missing := end - layout.room_after_pilot(gap_ticks, False)) > 0:
-        round_ms = -(-(layout.round_ticks + missing) * 1e3 // layout.sample_rate_hz)
+        round_ms = layout.round_ms_with(missing)
         raise InputError(
             f"what {settings.experiment.scheme} needs does not fit in a round; make frame.round "
             f"{round_ms:g} ms, or shorten frame.gap or frame.data_symbols"
@@ -40,13 +40,7 @@ def fit_reply(
 
 
 def check_fit(settings: Settings, coding: Coding) -> None:
-    layout = settings.layout
-    fit_reply(
-        settings,
-        coding,
-        layout.shortest_gap_ticks if layout.frame.gap_s is None else layout.gap_ticks,
-        0,
-    )
+    fit_reply(settings, coding, settings.layout.hoped_gap_ticks, 0)
 
 
 def needed_symbols(settings: Settings, coding: Coding) -> int:

@@ -14,14 +14,14 @@ def is_steered(settings: Settings) -> bool:
 
 def fit_timing(settings: Settings, gap_ticks: int, advance_ticks: int, rides: bool) -> Timing:
     layout = settings.layout
-    turn_ticks = layout.frame.guard + max(advance_ticks, layout.frame.guard)
+    turn_ticks = layout.turn_ticks(advance_ticks)
     wanted = layout.frame.steered_symbols
     for symbols in (wanted,) if wanted else _SYMBOLS:
         timing = Timing(rides=rides, symbols=symbols, turn_ticks=turn_ticks)
         end = timing.ticks(layout, settings.devices, gap_ticks)[-1]
         if (missing := end - layout.room_after_pilot(gap_ticks, rides)) <= 0:
             return timing
-    round_ms = -(-(layout.round_ticks + missing) * 1e3 // layout.sample_rate_hz)
+    round_ms = layout.round_ms_with(missing)
     raise InputError(
         f"the soundings, the steered pilot and the data do not fit in a round; make frame.round "
         f"{round_ms:g} ms, or shorten frame.gap or frame.data_symbols"
@@ -34,6 +34,4 @@ def check_steering(settings: Settings) -> None:
         raise InputError("steering needs a calibrated array; make link.array_calibration device")
     if settings.experiment.method != "exact":
         raise InputError("the paper's solvers are for the fixed combiner; use the method exact")
-    layout = settings.layout
-    gap_ticks = layout.shortest_gap_ticks if layout.frame.gap_s is None else layout.gap_ticks
-    fit_timing(settings, gap_ticks, 0, rides=True)
+    fit_timing(settings, settings.layout.hoped_gap_ticks, 0, rides=True)
