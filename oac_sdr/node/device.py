@@ -82,6 +82,14 @@ class Device:
         tick = self.layout.uplink_tick(frame, terms.gap_ticks) - terms.advance_ticks
         return Burst(*self.timebase.prepare(tick, grid), frame)
 
+    def sounding(self, frame: int, after_ticks: int, terms: Terms, amplitude: float) -> Burst:
+        """Its own symbol among the soundings that begin this long after a frame's pilot."""
+        symbol, grid = self.soundings.of(self.setup.node)
+        gap_ticks = after_ticks + symbol * self.layout.symbol_ticks
+        return self.uplink(
+            grid * amplitude, frame, terms.model_copy(update={"gap_ticks": gap_ticks})
+        )
+
     def uplink_unclipped(self, grid: ComplexArray, frame: int, terms: Terms) -> tuple[Burst, int]:
         """Silence the loudest subcarriers until the burst fits: clipping would spoil them all."""
         limited, at_once = 0, -(-grid.shape[1] // _SILENCING_STEPS)

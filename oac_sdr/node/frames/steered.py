@@ -130,11 +130,7 @@ class Steered(Aggregation):
 
 
 def sounding_burst(device: Device, frame: int, after_ticks: int, terms: Terms) -> Burst:
-    symbol, grid = device.soundings.of(device.setup.node)
-    later = terms.model_copy(
-        update={"gap_ticks": after_ticks + symbol * device.layout.symbol_ticks}
-    )
-    return device.uplink(grid * terms.budget.pilot_amplitude, frame, later)
+    return device.sounding(frame, after_ticks, terms, terms.budget.pilot_amplitude)
 
 
 def hear_soundings(ap: AccessPoint, frame: int, after_ticks: int, terms: Terms) -> Steps[None]:

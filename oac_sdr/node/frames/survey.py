@@ -40,10 +40,7 @@ class UplinkSurvey(Slot):
 
     def on_device(self, device: Device, terms: Terms) -> Steps[None]:
         yield from device.hear_pilot(self.frame)
-        symbol, grid = device.soundings.of(device.setup.node)
-        after = terms.gap_ticks + symbol * device.layout.symbol_ticks
-        timed = terms.model_copy(update={"gap_ticks": after})
-        yield device.uplink(grid * device.downlink.nominal, self.frame, timed)
+        yield device.sounding(self.frame, terms.gap_ticks, terms, device.downlink.nominal)
 
     def on_access_point(self, ap: AccessPoint, terms: Terms) -> Steps[None]:
         symbols = sounding_symbols(ap.layout.frame, ap.setup.devices)
