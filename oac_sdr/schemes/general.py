@@ -78,8 +78,13 @@ def parts(values: ComplexArray) -> FloatArray:
     return np.stack([values.real, values.imag], axis=-1)
 
 
+def wrong_votes(estimate: ComplexArray, total: ComplexArray) -> FloatArray:
+    """1 or 0 for each vote that is no tie."""
+    decided = np.abs(parts(total)) > 1e-4
+    return np.asarray(np.sign(parts(estimate)) != np.sign(parts(total)), float)[decided]
+
+
 def error_rate(estimate: ComplexArray, total: ComplexArray) -> float | None:
     """The share of wrong signs, on I and on Q. A tie has no right answer, and is left out."""
-    decided = np.abs(parts(total)) > 1e-4
-    wrong = np.sign(parts(estimate)) != np.sign(parts(total))
-    return float(wrong[decided].mean()) if decided.any() else None
+    wrong = wrong_votes(estimate, total)
+    return float(wrong.mean()) if wrong.size else None

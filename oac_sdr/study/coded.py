@@ -28,12 +28,6 @@ def draw_values(rng: np.random.Generator, shape: tuple[int, int], votes: bool) -
     return np.sign(parts(values)) @ np.array([1, 1j]) * 0.5**0.5 if votes else values
 
 
-def wrong_votes(estimate: ComplexArray, total: ComplexArray) -> FloatArray:
-    """1 or 0 for each vote that is no tie."""
-    decided = np.abs(parts(total)) > 1e-4
-    return np.asarray(np.sign(parts(estimate)) != np.sign(parts(total)), float)[decided]
-
-
 def coded_draws(
     coding: Coding, statistics: Statistics, count: int, seed: int, votes: bool
 ) -> Iterator[Draws]:

@@ -23,11 +23,11 @@ from oac_sdr.phy.sounding import sounding_symbols
 from oac_sdr.schemes.catalog import Catalog
 from oac_sdr.schemes.coding import Coding
 from oac_sdr.schemes.fixed import FixedCombiner
-from oac_sdr.schemes.general import parts
+from oac_sdr.schemes.general import parts, wrong_votes
 from oac_sdr.schemes.rivals import RIVALS
 from oac_sdr.schemes.steered import SteeredCombiner
 from oac_sdr.seeds import stream
-from oac_sdr.study.coded import coded_draws, draw_values, wrong_votes
+from oac_sdr.study.coded import coded_draws, draw_values
 from oac_sdr.study.population import Each, Population
 from oac_sdr.study.spending import POWER_TOLERANCE, Spending, expected_spending
 from oac_sdr.theory.baselines import BASELINES, Transceiver
